@@ -1,7 +1,11 @@
+import type { Value } from "./value.ts";
+
 /** One config value, decrypted, as programs receive it: a list or a map is its JSON text. */
 export interface ConfigValue {
   text: string;
   secret: boolean;
+  /** A list or a map that is secret because some of its members are, with a mark on just those. */
+  partlySecret?: Value;
 }
 
 /** A stack's config by full key, such as `aws:region`, with the project's defaults applied. */

@@ -4,15 +4,27 @@ import { isMap, own, Secret, type Value } from "./value.ts";
 /** Keys and indexes, outermost first. The key `*` is a wildcard where an option takes patterns. */
 export type PropertyPath = (string | number)[];
 
+/** No value is nested this deep, and whatever follows a path recurses. */
+export const MAX_PATH_LENGTH = 256;
+
 const SEGMENT = /\.?([^.[\]]+)|\.?\[(\d+)\]|\.?\[(\*)\]|\.?\["((?:[^"\\]|\\.)*)"\]/y;
 
 /** Parses Pulumi's spelling, such as `tags["a.b"].list[0]`. */
 export function parsePath(text: string): PropertyPath {
+  return parsePathUpTo(text, MAX_PATH_LENGTH);
+}
+
+/** As `parsePath`, with another limit on the number of parts. */
+export function parsePathUpTo(text: string, maxParts: number): PropertyPath {
   const path: PropertyPath = [];
   SEGMENT.lastIndex = 0;
   do {
     const match = SEGMENT.exec(text);
     if (!match) throw new UserError(`"${text}" is not a property path: write it like a.b[0] or a["key.with.dots"]`);
+    if (path.length === maxParts) {
+      const message = `the path "${text.slice(0, 40)}…" has more parts than the limit of ${maxParts}`;
+      throw new UserError(message, "too-large");
+    }
     const [, key, index, wildcard, quoted] = match;
     path.push(index === undefined ? (key ?? wildcard ?? quoted?.replace(/\\(["\\])/g, "$1") ?? "") : Number(index));
   } while (SEGMENT.lastIndex < text.length);

@@ -1,6 +1,9 @@
 import { UserError } from "../model/errors.ts";
-import { formatPath, type PropertyPath, parsePath } from "../model/property-path.ts";
+import { formatPath, type PropertyPath, parsePathUpTo } from "../model/property-path.ts";
 import { quote } from "./source.ts";
+
+/** A stack's file must still be within its limit on nesting with a secret at the end of the path. */
+const MAX_PATH_PARTS = 60;
 
 /** `<namespace>:<name>`, or nothing if the text is no key. A bare name is the project's, and `a:config:b` is `a:b`. */
 export function fullKey(project: string, text: string): string | undefined {
@@ -20,8 +23,10 @@ export interface ConfigAddress {
 
 /** With `asPath`, what follows the namespace is a property path, as in `aws:defaultTags.tags["a:b"]`. */
 export function parseAddress(project: string, text: string, asPath: boolean): ConfigAddress {
-  const namespace = asPath ? (/^[^.[]*:/.exec(text)?.[0] ?? "") : "";
-  const [name, ...path] = asPath ? parsePath(text.slice(namespace.length)) : [text];
+  // A project's name may hold a period, which anywhere else ends the key.
+  const own = text.startsWith(`${project}:`) ? project.length : 0;
+  const namespace = asPath ? text.slice(0, own + (/^[^.[]*:/.exec(text.slice(own))?.[0].length ?? 0)) : "";
+  const [name, ...path] = asPath ? parsePathUpTo(text.slice(namespace.length), MAX_PATH_PARTS) : [text];
   const key = typeof name === "string" ? fullKey(project, namespace + name) : undefined;
   if (!key) throw new UserError(notAKey(text));
   return { key, path };

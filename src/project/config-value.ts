@@ -3,7 +3,7 @@ import type { PropertyPath } from "../model/property-path.ts";
 import type { Value } from "../model/value.ts";
 import { canonicalJson } from "./canonical-json.ts";
 import { type ConfigAddress, formatAddress } from "./config-key.ts";
-import { child, type Entry, isAmbiguous, type Node, type ScalarNode } from "./document.ts";
+import { child, type Entry, isAmbiguous, type Node, plainValue, type ScalarNode } from "./document.ts";
 import { errorAt, mayBeSecret, quote } from "./source.ts";
 
 /** The ciphertext of a `{secure: ...}`. A map with any other key beside it, or with a boolean there, is plain data. */
@@ -77,6 +77,13 @@ function nested(node: Node, address: ConfigAddress, open: (sealed: Sealed) => st
         [...node.entries].map(([key, { value }]) => [key, nested(value, inside(address, key), open)]),
       );
   }
+}
+
+/** What text stands for when it is set at a path: `true`, `false` and whole numbers are not text there. */
+export function typedInPath(text: string): string | number | boolean {
+  const value = plainValue(text);
+  const typed = typeof value === "boolean" || (typeof value === "number" && Number.isSafeInteger(value));
+  return typed && String(value) === text ? value : text;
 }
 
 export function configText(data: Value): string {

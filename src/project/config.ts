@@ -1,15 +1,21 @@
 import type { Cipher, Config, ConfigValue } from "../model/config.ts";
 import { UserError } from "../model/errors.ts";
-import { equal, SECRET_MASK, type Value } from "../model/value.ts";
+import { covers, formatPath, type PropertyPath, valueAt } from "../model/property-path.ts";
+import { equal, isObject, SECRET_MASK, Secret, type Value } from "../model/value.ts";
+import { applyDefaults, type Merged } from "./config-defaults.ts";
 import { type ConfigAddress, formatAddress, parseAddress } from "./config-key.ts";
-import { type ConfigType, formatType, isOfType } from "./config-type.ts";
+import { formatType, isOfType } from "./config-type.ts";
 import { configData, configText, decrypt, nodeAt, sealedIn } from "./config-value.ts";
+import { addressesOf, type Declaration, secretAddresses } from "./declarations.ts";
 import type { Node } from "./document.ts";
 import type { Project } from "./project.ts";
 import { plainData } from "./shape.ts";
 import { type Problem, quote, throwProblems } from "./source.ts";
 import type { StackFile } from "./stack-file.ts";
 import { nearest } from "./suggest.ts";
+
+/** Each suggestion searches all of the stack's keys, so only the first problems get one. */
+const MAX_SUGGESTIONS = 20;
 
 /** Asked for only if there is something to decrypt, and then once. */
 type GetCipher = () => Promise<Cipher>;
@@ -21,32 +27,65 @@ export interface ConfigItem extends ConfigValue {
   object?: Value;
 }
 
-/** The config that a program gets: the stack's values over the project's, checked against what the project declares. */
-export async function resolveConfig(project: Project, file: StackFile, cipher: GetCipher): Promise<Config> {
-  const items = new Map((await listConfig(project, file, cipher)).map((item) => [item.key, item]));
-  const problems = refuseAutonaming(valuesOf(project, file).get("pulumi:autonaming"));
-  for (const { key, at, type, secret } of project.config) {
-    const item = items.get(key);
-    const entry = file.config.get(key);
-    const command = `\`stepwell config set ${secret ? "--secret " : ""}${keyToSet(at.text, type)} <value>\``;
-    if (!item) {
-      const near = nearest(key, file.config.keys());
-      const slip = near ? ` (${file.source.name} sets ${quote(near)})` : "";
-      problems.push({
-        at,
-        message: `stack ${file.stack} has no value for ${quote(key)}${slip}. Set one with ${command}`,
-      });
-    } else if (entry && secret && sealedIn(entry.value, { key, path: [] }).length === 0) {
-      problems.push({
-        at: entry.key,
-        message: `${quote(key)} is declared secret but is not encrypted. Run ${command}`,
-      });
-    } else if (entry && type && !isOfType(item.object ?? item.text, type)) {
-      problems.push({ at: entry.value, message: `${quote(key)} must be of type ${formatType(type)}` });
+/**
+ * The stack's values over the project's. They are checked against what the project declares, unless no program is to
+ * get them: a stack must stay possible to refresh and destroy when the project has come to need more than it has.
+ */
+export async function resolveConfig(
+  project: Project,
+  file: StackFile,
+  cipher: GetCipher,
+  { validate = true }: { validate?: boolean } = {},
+): Promise<Config> {
+  const merged = applyDefaults(project, file);
+  const items = new Map((await itemsOf(project, merged.values, cipher)).map((item) => [item.key, item]));
+  if (validate) throwProblems(problemsOf(project, file, merged, items));
+  return new Map(
+    [...items].map(([key, { text, secret, object }]) => {
+      const node = merged.values.get(key);
+      if (!secret || !object || !node) return [key, { text, secret }];
+      const declared = project.config.filter((it) => it.secret && it.key === key);
+      const paths = [...declared, ...sealedIn(node, { key, path: [] }).map(({ address }) => address)];
+      return [key, { text, secret, partlySecret: markAt(object, new Set(paths.map(({ path }) => formatPath(path)))) }];
+    }),
+  );
+}
+
+function markAt(value: Value, paths: ReadonlySet<string>, path: PropertyPath = []): Value {
+  if (paths.has(formatPath(path))) return new Secret(value);
+  if (Array.isArray(value)) return value.map((item, i) => markAt(item, paths, [...path, i]));
+  if (!isObject(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, markAt(item, paths, [...path, key])]));
+}
+
+function problemsOf(project: Project, file: StackFile, merged: Merged, items: Map<string, ConfigItem>): Problem[] {
+  const problems = [...merged.problems, ...refuseAutonaming(merged.values.get("pulumi:autonaming"))];
+  const configAt = ({ key, path }: ConfigAddress): Value | undefined =>
+    valueAt(items.get(key)?.object ?? items.get(key)?.text, path);
+  for (const declaration of project.config) {
+    const { key, at, type, secret, fallback } = declaration;
+    const command = `\`stepwell config set ${secret ? "--secret " : ""}${keyToSet(declaration)} <value>\``;
+    const addresses = addressesOf(declaration);
+    if (!fallback && addresses.every((address) => configAt(address) === undefined)) {
+      const near = problems.length < MAX_SUGGESTIONS && nearest(key, file.config.keys());
+      const slip = near && near !== key ? ` (${file.source.name} sets ${quote(near)})` : "";
+      const name = quote(formatAddress(declaration));
+      problems.push({ at, message: `stack ${file.stack} has no value for ${name}${slip}. Set one with ${command}` });
+    }
+    for (const address of addresses) {
+      const name = quote(formatAddress(address));
+      const entry = file.config.get(address.key);
+      const own = nodeAt(entry?.value, address.path);
+      if (!entry || !own) continue;
+      if (secret && sealedIn(own, address).length === 0) {
+        const where = address.path.length > 0 ? own : entry.key;
+        problems.push({ at: where, message: `${name} is declared secret but is not encrypted. Run ${command}` });
+      } else if (type && !isOfType(configAt(address) ?? null, type)) {
+        problems.push({ at: own, message: `${name} must be of type ${formatType(type)}` });
+      }
     }
   }
-  throwProblems(problems);
-  return new Map([...items].map(([key, { text, secret }]) => [key, { text, secret }]));
+  return problems;
 }
 
 /** To pass over this setting would give new resources other names than Pulumi gives them. */
@@ -57,18 +96,24 @@ function refuseAutonaming(node: Node | undefined): Problem[] {
 }
 
 /** A list or a map can be set only a member at a time. */
-function keyToSet(key: string, type: ConfigType | undefined): string {
-  if (type?.name === "array") return `--path '${key}[0]'`;
-  return type?.name === "object" ? `--path ${key}.<key>` : key;
+function keyToSet({ at: { text }, path, type }: Declaration): string {
+  if (type?.name === "array") return `--path '${text}[0]'`;
+  if (type?.name === "object") return path.length > 0 ? `--path '${text}.<key>'` : `--path ${text}.<key>`;
+  return path.length > 0 || text.includes("[") ? `--path '${text}'` : text;
 }
 
 /** Every value, sorted by key and not checked. With no cipher, secrets are masked. */
-export async function listConfig(project: Project, file: StackFile, cipher?: GetCipher): Promise<ConfigItem[]> {
+export function listConfig(project: Project, file: StackFile, cipher?: GetCipher): Promise<ConfigItem[]> {
+  return itemsOf(project, applyDefaults(project, file).values, cipher);
+}
+
+async function itemsOf(project: Project, values: Merged["values"], cipher?: GetCipher): Promise<ConfigItem[]> {
   let opened: Promise<Cipher> | undefined;
   const once = cipher && ((): Promise<Cipher> => (opened ??= cipher()));
+  const secretKeys = new Set(secretAddresses(project.config).map(({ key }) => key));
   const items: ConfigItem[] = [];
-  for (const [key, node] of [...valuesOf(project, file)].sort(([a], [b]) => (a < b ? -1 : 1))) {
-    items.push(await itemOf(project, node, { key, path: [] }, once));
+  for (const [key, node] of [...values].sort(([a], [b]) => (a < b ? -1 : 1))) {
+    items.push(await itemOf(node, { key, path: [] }, secretKeys.has(key), once));
   }
   return items;
 }
@@ -81,30 +126,26 @@ export async function getConfig(
   options: { path?: boolean; cipher?: GetCipher },
 ): Promise<ConfigItem> {
   const address = parseAddress(project.name, key, options.path ?? false);
-  const values = valuesOf(project, file);
+  const { values } = applyDefaults(project, file);
   const node = nodeAt(values.get(address.key), address.path);
-  if (node) return itemOf(project, node, address, options.cipher);
+  const overlaps = ({ key, path }: ConfigAddress): boolean =>
+    key === address.key && (covers(path, address.path) || covers(address.path, path));
+  const declaredSecret = secretAddresses(project.config).some(overlaps);
+  if (node) return itemOf(node, address, declaredSecret, options.cipher);
   const near = values.has(address.key) ? undefined : nearest(address.key, values.keys());
   const message = `stack ${file.stack} has no config value ${quote(formatAddress(address))}`;
   throw new UserError(near ? `${message}. Did you mean ${quote(near)}?` : message, "not-found");
 }
 
-function valuesOf(project: Project, file: StackFile): Map<string, Node> {
-  const values = new Map<string, Node>();
-  for (const { key, fallback } of project.config) if (fallback) values.set(key, fallback);
-  for (const [key, { value }] of file.config) values.set(key, value);
-  return values;
-}
-
 async function itemOf(
-  project: Project,
   node: Node,
   address: ConfigAddress,
+  declaredSecret: boolean,
   getCipher?: GetCipher,
 ): Promise<ConfigItem> {
   const key = formatAddress(address);
   const sealed = sealedIn(node, address).length > 0;
-  const secret = sealed || project.config.some((it) => it.secret && it.key === address.key);
+  const secret = sealed || declaredSecret;
   if (secret && !getCipher) return { key, text: SECRET_MASK, secret };
   const cipher = sealed ? await getCipher?.() : undefined;
   const data = configData(node, address, (it) => (cipher ? decrypt(it, cipher) : SECRET_MASK));

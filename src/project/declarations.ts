@@ -1,13 +1,14 @@
-import { fullKey, notAKey } from "./config-key.ts";
+import { messageOf, UserError } from "../model/errors.ts";
+import { type ConfigAddress, formatAddress, fullKey, notAKey, parseAddress } from "./config-key.ts";
 import { type ConfigType, formatType, isOfType, readType } from "./config-type.ts";
 import { isNull, type Node, type ScalarNode } from "./document.ts";
 import { plainData, type Shape } from "./shape.ts";
 import { quote } from "./source.ts";
 
-/** An entry of `config` in the project file. */
-export interface Declaration {
-  /** In full, such as `shop:size`. */
-  key: string;
+/** An entry of `config` in the project file. Its name is a path: `db.zone` declares a member of the map `db`. */
+export interface Declaration extends ConfigAddress {
+  /** The whole name as one key, such as `shop:db.zone`. `config set` writes that if it is not given `--path`. */
+  flatKey: string;
   /** The key as it was written. */
   at: ScalarNode;
   type?: ConfigType;
@@ -16,20 +17,51 @@ export interface Declaration {
   fallback?: Node;
 }
 
+type Naming = "key" | "path" | "flatKey";
+
 export function readDeclarations(shape: Shape, project: string, config: Node | undefined): Declaration[] {
   const declarations = new Map<string, Declaration>();
   for (const { key: at, value } of shape.entries(config, "config")) {
-    const key = fullKey(project, at.text);
-    if (!key) shape.problem(at, notAKey(at.text));
-    else if (declarations.has(key)) shape.problem(at, `duplicate key: ${quote(key)} is declared twice`);
+    const address = readAddress(shape, project, at);
+    if (!address) continue;
+    const name = formatAddress(address);
+    const id = JSON.stringify([address.key, address.path]);
+    if (declarations.has(id)) shape.problem(at, `duplicate key: ${quote(name)} is declared twice`);
     else if (value.kind !== "map")
-      declarations.set(key, { key, at, secret: false, fallback: isNull(value) ? undefined : value });
-    else declarations.set(key, { key, at, ...readLongForm(shape, at, value, key.startsWith(`${project}:`)) });
+      declarations.set(id, { ...address, at, secret: false, fallback: isNull(value) ? undefined : value });
+    else declarations.set(id, { ...address, at, ...readLongForm(shape, at, value, name.startsWith(`${project}:`)) });
   }
   return [...declarations.values()];
 }
 
-function readLongForm(shape: Shape, at: ScalarNode, node: Node, own: boolean): Omit<Declaration, "key" | "at"> {
+/** Where a stack may hold a declared value: at its path, or under its whole name. */
+export function addressesOf({ key, path, flatKey }: Declaration): ConfigAddress[] {
+  return path.length > 0
+    ? [
+        { key, path },
+        { key: flatKey, path: [] },
+      ]
+    : [{ key, path }];
+}
+
+export function secretAddresses(declarations: Declaration[]): ConfigAddress[] {
+  return declarations.filter(({ secret }) => secret).flatMap(addressesOf);
+}
+
+/** A name that is no path, such as `.env` or `a[b]`, is one key. */
+function readAddress(shape: Shape, project: string, at: ScalarNode): Pick<Declaration, Naming> | undefined {
+  const flatKey = fullKey(project, at.text);
+  if (!flatKey) return shape.problem(at, notAKey(at.text));
+  const [namespace = "", name = ""] = flatKey.split(":");
+  const flat = { key: flatKey, path: [], flatKey };
+  try {
+    return name.startsWith(".") ? flat : { ...parseAddress(namespace, name, true), flatKey };
+  } catch (error) {
+    return error instanceof UserError && error.code === "invalid" ? flat : shape.problem(at, messageOf(error));
+  }
+}
+
+function readLongForm(shape: Shape, at: ScalarNode, node: Node, own: boolean): Omit<Declaration, Naming | "at"> {
   const what = `config ${quote(at.text)}`;
   const fields = shape.fields(node, what, ["type", "items", "default", "value", "secret", "description"]);
   const type = readType(shape, node);

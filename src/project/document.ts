@@ -3,6 +3,7 @@ import { parseJson } from "./json.ts";
 import {
   errorAt,
   lineAndColumn,
+  MAX_PROBLEMS_SHOWN,
   mayBeSecret,
   type Position,
   type Problem,
@@ -13,6 +14,9 @@ import {
 import { MAX_TEXT_BYTES, readText } from "./text.ts";
 
 const MAX_DEPTH = 64;
+/** Keys, values and punctuation marks. Parsing takes about a kilobyte of memory for each, however short it is. */
+const MAX_TOKENS = 400_000;
+const UNCOUNTED = new Set(["space", "newline", "comment", "scalar", "doc-mode"]);
 /** What aliases may add to a file: values, and characters of text. */
 const MAX_ALIASED = { values: 200_000, characters: 16_000_000 };
 
@@ -68,13 +72,21 @@ export function parseSyntax(source: Source): Document.Parsed {
   return document;
 }
 
-/** Nesting is refused while the text is read, before anything recurses over it. */
+/** Nesting and length are refused while the text is read, before anything recurses over it or builds a tree of it. */
 function* tokens(source: Source): Generator<CST.Token> {
   const parser = new Parser();
   let previous = "";
+  let count = 0;
   for (const lexeme of new Lexer().lex(source.text)) {
     const { offset } = parser;
     const plain = previous === CST.SCALAR && parser.stack.at(-1)?.type !== "block-scalar";
+    if ((previous === CST.SCALAR || !UNCOUNTED.has(CST.tokenType(lexeme) ?? "")) && ++count > MAX_TOKENS) {
+      const limit = `the limit of ${MAX_TOKENS.toLocaleString("en")} keys, values and punctuation marks`;
+      throw errorAt(
+        { source, offset },
+        `the file has more than ${limit}. Keep bulk data in a file that the program reads`,
+      );
+    }
     previous = lexeme;
     yield* parser.next(lexeme);
     // Text pasted from a web page has these where spaces belong, and nobody can see them.
@@ -129,7 +141,8 @@ function treeOf(document: Document.Parsed, source: Source): Node {
     if (syntax.anchor) anchors.set(syntax.anchor, "open");
     const tag = syntax.tag?.replace("tag:yaml.org,2002:", "!!");
     if (tag && !/^!!(?:str|int|float|bool|null|map|seq)$/.test(tag)) {
-      const named = mayBeSecret(at) ? "" : ` such as ${quote(tag)}`;
+      // Telling whether a line is secret reads the file, so it is not done for problems beyond those that are shown.
+      const named = problems.length >= MAX_PROBLEMS_SHOWN || mayBeSecret(at) ? "" : ` such as ${quote(tag)}`;
       problems.push({ at, message: `YAML tags${named} are not supported. Quote text that begins with "!"` });
     }
     let node: Node;

@@ -70,7 +70,13 @@ function check(source: Source): void {
     if (take('"')) restOfString();
     else if (take("{")) members("}", depth + 1, new Set());
     else if (take("[")) members("]", depth + 1);
-    else if (!skip(LITERAL)) fail("expected a JSON value (JSON has no comments, NaN or Infinity)");
+    else literal();
+  }
+  function literal(): void {
+    const start = at;
+    if (!skip(LITERAL)) fail("expected a JSON value (JSON has no comments, NaN or Infinity)");
+    // It would be read as Infinity, and written back as null.
+    if (Math.abs(Number(text.slice(start, at))) === Infinity) fail("this number is too large to be stored", start);
   }
 
   value(0);

@@ -109,7 +109,7 @@ async function readProject(file: string): Promise<Project> {
     refresh: readRefresh(shape, get("options")),
     document,
   };
-  checkOtherKeys(shape, document);
+  checkOtherKeys(shape, document, runtime.name);
   await checkPulumiVersion(shape, get("requiredPulumiVersion"));
   throwProblems(shape.problems);
   return project;
@@ -142,8 +142,10 @@ function readRefresh(shape: Shape, options: Node | undefined): boolean {
 }
 
 /** Other tools keep keys of their own in this file, so only one that looks like a slip is a mistake. */
-function checkOtherKeys(shape: Shape, document: MapNode): void {
+function checkOtherKeys(shape: Shape, document: MapNode, runtime: string): void {
   for (const [name, { key }] of document.entries) {
+    // These are keys of a YAML program too, which takes them in any case.
+    if (runtime === "yaml" && /^(?:config|description)$/i.test(name)) continue;
     const near = PROJECT_KEYS.includes(name) ? undefined : nearest(name, PROJECT_KEYS);
     if (near) shape.problem(key, `unknown key ${quote(name)}. Did you mean ${quote(near)}?`);
     if (name === "backend") {

@@ -19,7 +19,7 @@ export interface Problem {
   message: string;
 }
 
-const MAX_PROBLEMS_SHOWN = 100;
+export const MAX_PROBLEMS_SHOWN = 100;
 const MAX_LINE_SHOWN = 160;
 
 const lineStarts = new WeakMap<Source, number[]>();
@@ -106,7 +106,7 @@ function lineOf(at: Position): { text: string; visible: number } {
     const match = pattern.exec(text);
     return match ? match.index + match[0].length : [];
   });
-  const fallback = /\b(?:default|value)["']?:\s*/.exec(text);
+  const fallback = /\b(?:default|value)["']?:\s*/i.exec(text);
   if (fallback && isDeclaredSecret(lines, index)) ends.push(fallback.index + fallback[0].length);
 
   let indent = indentOf(text);
@@ -114,7 +114,7 @@ function lineOf(at: Position): { text: string; visible: number } {
     const outer = lines[above] ?? "";
     if (indentOf(outer) >= indent) continue;
     indent = indentOf(outer);
-    const isDefault = /^\s*["']?(?:default|value)["']?:/.test(outer) && isDeclaredSecret(lines, above);
+    const isDefault = /^\s*["']?(?:default|value)["']?:/i.test(outer) && isDeclaredSecret(lines, above);
     if (isDefault || secretKey.test(outer)) ends.push(LEADING_KEY.exec(text)?.[0].length ?? 0);
   }
   return { text, visible: Math.min(text.length, ...ends) };

@@ -5,9 +5,11 @@ import type { Cipher } from "../model/config.ts";
 import { UserError } from "../model/errors.ts";
 import type { PropertyPath } from "../model/property-path.ts";
 import type { SecretsProvider } from "../model/snapshot.ts";
+import { pathObstacle } from "./config-defaults.ts";
 import { type ConfigAddress, formatAddress, parseAddress } from "./config-key.ts";
-import { ciphertextOf, decrypt, nodeAt, sealedInAll } from "./config-value.ts";
-import { child, isNull, type Node, parseSyntax, parseTree, plainValue } from "./document.ts";
+import { ciphertextOf, decrypt, nodeAt, sealedInAll, typedInPath } from "./config-value.ts";
+import type { Declaration } from "./declarations.ts";
+import { child, type Node, parseSyntax, parseTree, plainValue } from "./document.ts";
 import type { Project } from "./project.ts";
 import { replaceFile } from "./replace-file.ts";
 import { plainData } from "./shape.ts";
@@ -35,11 +37,8 @@ export async function setConfig(
   const address = parseAddress(project.name, key, options.path ?? false);
   const name = quote(formatAddress(address));
   if (options.cipher && options.type) throw new UserError("a secret is always text: leave out --type");
-  if (
-    !options.cipher &&
-    address.path.length === 0 &&
-    project.config.some((it) => it.secret && it.key === address.key)
-  ) {
+  const declaration = declarationOf(project, address);
+  if (!options.cipher && declaration?.secret) {
     throw new UserError(`the project declares ${name} secret: set it with --secret`);
   }
   const literal = options.cipher ? { secure: options.cipher.encrypt(value) } : typed(value, address, options.type);
@@ -49,6 +48,12 @@ export async function setConfig(
     setAt(document, syntaxPath(file, address), literal);
     return address;
   });
+}
+
+/** The declaration that an address means. A dotted name that was given without `--path` means the declared path. */
+export function declarationOf(project: Project, address: ConfigAddress): Declaration | undefined {
+  const name = formatAddress(address);
+  return project.config.find((it) => formatAddress(it) === name || it.flatKey === name);
 }
 
 /** Removing what is not there changes nothing. */
@@ -145,29 +150,17 @@ function syntaxPath(file: StackFile, { key, path }: ConfigAddress): PropertyPath
 }
 
 /** Refuses a path that does not fit what is there. Returns whether a single value makes way for a list or a map. */
-function checkPath(root: Node | undefined, { key, path }: ConfigAddress): boolean {
-  const replaced = path.length > 0 && root !== undefined && (root.kind === "scalar" || !!ciphertextOf(root));
-  let node = replaced ? undefined : root;
-  for (const [i, step] of path.entries()) {
-    const name = quote(formatAddress({ key, path: path.slice(0, i) }));
-    const kind = typeof step === "number" ? "list" : "map";
-    if (node && !isNull(node) && (node.kind !== kind || ciphertextOf(node)))
-      throw new UserError(`${name} is not a ${kind}`);
-    const length = node?.kind === "list" ? node.items.length : 0;
-    if (typeof step === "number" && step > length)
-      throw new UserError(`the next index of ${name} is ${length}, not ${step}`);
-    node = child(node, step);
-  }
+function checkPath(root: Node | undefined, address: ConfigAddress): boolean {
+  const replaced = address.path.length > 0 && root !== undefined && (root.kind === "scalar" || !!ciphertextOf(root));
+  const obstacle = pathObstacle(replaced ? undefined : root, address);
+  if (obstacle) throw new UserError(obstacle);
   return replaced;
 }
 
 function typed(text: string, address: ConfigAddress, type: SetOptions["type"]): Literal {
   const value = plainValue(text);
   if (type === "string") return text;
-  if (type === undefined) {
-    const exact = String(value) === text && (typeof value === "boolean" || Number.isSafeInteger(value));
-    return exact && address.path.length > 0 ? value : text;
-  }
+  if (type === undefined) return address.path.length > 0 ? typedInPath(text) : text;
   const fits = { bool: typeof value === "boolean", int: Number.isSafeInteger(value), float: typeof value === "number" };
   if (!fits[type]) throw new UserError(`the value for ${quote(formatAddress(address))} is not of type ${type}`);
   return value;

@@ -3,6 +3,7 @@ import { UserError } from "../model/errors.ts";
 import type { SecretsProvider } from "../model/snapshot.ts";
 import { nameSchema } from "../model/stack.ts";
 import { fullKey, notAKey } from "./config-key.ts";
+import { secretAddresses } from "./declarations.ts";
 import { child, type Entry, type Node, parseTree, readSource } from "./document.ts";
 import { findFile, type Project, refuseMiscased } from "./project.ts";
 import { Shape } from "./shape.ts";
@@ -32,7 +33,7 @@ export async function readStackFile(project: Project, stack: string): Promise<St
   const path = found ?? join(project.stackConfigDir, `Pulumi.${stack}${extname(project.file)}`);
   const name = relative(project.dir, path);
   const text = found ? (await readSource(found, name)).text : "";
-  const secretKeys = project.config.filter((it) => it.secret).map(({ key }) => key.slice(key.indexOf(":") + 1));
+  const secretKeys = secretAddresses(project.config).map(({ key }) => key.slice(key.indexOf(":") + 1));
   const source = { name, text, secretKeys };
   return { stack, path, exists: found !== undefined, source, ...parseStackFile(project, source) };
 }

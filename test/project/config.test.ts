@@ -33,6 +33,101 @@ async function texts(project: Project, key = cipher): Promise<Record<string, str
 
 const saved = (project: Project): Promise<string> => readFile(join(project.dir, "Pulumi.dev.yaml"), "utf8");
 
+describe("a declared name with periods", () => {
+  const DB = "config:\n  db.zone: {default: a}\n  db.port: '5432'\n  db.hosts[0].name: {value: one}\n";
+
+  test("is a path, whose defaults make up the value", async () => {
+    expect(await texts(await shop(undefined, DB))).toEqual({
+      "shop:db": '{"hosts":[{"name":"one"}],"port":5432,"zone":"a"}',
+    });
+  });
+
+  test("fills in only what the stack's value lacks, and not in what shares its anchor", async () => {
+    expect(await texts(await shop("config:\n  db: &db {zone: b, hosts: [{size: 1}]}\n  copy: *db\n", DB))).toEqual({
+      "shop:copy": '{"hosts":[{"size":1}],"zone":"b"}',
+      "shop:db": '{"hosts":[{"name":"one","size":1}],"port":5432,"zone":"b"}',
+    });
+  });
+
+  test("adds to the default of the whole, in any namespace, and may be quoted to be one key", async () => {
+    const declared = `config:
+  db.zone: a
+  db: {default: {size: 1}}
+  aws:defaultTags.tags.team: ops
+  '["a.b"]': flat
+`;
+    expect(await texts(await shop(undefined, declared))).toEqual({
+      "aws:defaultTags": '{"tags":{"team":"ops"}}',
+      "shop:a.b": "flat",
+      "shop:db": '{"size":1,"zone":"a"}',
+    });
+  });
+
+  test("does not begin in the name of the project", async () => {
+    const dir = await folderWith({ "Pulumi.yaml": "name: my.app\nruntime: go\nconfig: {'my.app:db.zone': a}\n" });
+    const project = await loadProject(dir);
+    await setConfig(project, "dev", "my.app:db.size", "1", { path: true });
+    expect(await texts(project)).toEqual({ "my.app:db": '{"size":1,"zone":"a"}' });
+  });
+
+  test.each([
+    ["db: {size: 1}", "db.zone: {type: string}", "Set one with `stepwell config set --path 'db.zone' <value>`"],
+    ["db.port: many", "db.port: {type: integer}", '"shop:db.port" must be of type integer'],
+    ["db.pin: hunter2", "db.pin: {secret: true}", '"shop:db.pin" is declared secret but is not encrypted'],
+    ["db: {port: many}", "db.port: {type: integer}", '"shop:db.port" must be of type integer'],
+    ["db: text", "db.zone: a", '"shop:db" is not a map'],
+    ["a: 1", "zones[99999999999]: a", 'the next index of "shop:zones" is 0'],
+  ])("with %j, %j is refused", async (value, declared, message) => {
+    const project = await shop(`config:\n  ${value}\n`, `config:\n  ${declared}\n`);
+    expect(await refusal(texts(project))).toContain(message);
+  });
+
+  test("may be set as one key, as it was before names were paths", async () => {
+    const project = await shop("config:\n  db.zone: b\n", "config:\n  db.zone: {type: string}\n");
+    expect(await texts(project)).toEqual({ "shop:db.zone": "b" });
+  });
+
+  test("that is declared secret is masked when it is set as one key", async () => {
+    const project = await shop("config:\n  db.pin: hunter2\n", "config:\n  db.pin: {secret: true}\n");
+    const file = await readStackFile(project, "dev");
+    expect(await listConfig(project, file)).toMatchObject([{ text: "[secret]" }]);
+    expect(await getConfig(project, file, "db.pin", {})).toMatchObject({ text: "[secret]" });
+  });
+
+  test.each(["a[b]", ".env", "a..b", "v1."])("is one key if it is no path, as %s is", async (name) => {
+    expect(await texts(await shop(undefined, `config:\n  "${name}": x\n`))).toEqual({ [`shop:${name}`]: "x" });
+  });
+
+  test("may be declared secret", async () => {
+    const project = await shop("config:\n  db: {zone: a, pin: hunter2}\n", "config:\n  db.pin: {secret: true}\n");
+    const message = await refusal(texts(project));
+    expect(message).toContain('"shop:db.pin" is declared secret but is not encrypted');
+    expect(message).not.toContain("hunter2");
+    expect(await listConfig(project, await readStackFile(project, "dev"))).toMatchObject([{ text: "[secret]" }]);
+    for (const path of [true, false]) {
+      expect(await refusal(setConfig(project, "dev", "db.pin", "x", { path }))).toContain("set it with --secret");
+    }
+    await setConfig(project, "dev", "db.pin", "x", { path: true, cipher });
+    expect(await texts(project)).toEqual({ "shop:db": 'secret {"pin":"x","zone":"a"}' });
+  });
+});
+
+describe("limits", () => {
+  test("a list of two million items is refused before it is built", async () => {
+    const project = await shop(`config:\n  a: [${"1,".repeat(1_900_000)}1]\n`);
+    expect(await refusal(texts(project))).toContain("limit of 400,000 keys, values and punctuation marks");
+  });
+
+  test("a path may have 60 parts, and no more", async () => {
+    const project = await shop(undefined);
+    const set = (parts: number): Promise<void> =>
+      setConfig(project, "dev", Array(parts).fill("a").join("."), "x", { path: true, cipher });
+    await set(60);
+    expect(await texts(project)).toEqual({ "shop:a": `secret ${'{"a":'.repeat(59)}"x"${"}".repeat(59)}` });
+    for (const parts of [61, 20_000]) expect(await refusal(set(parts))).toContain("more parts than the limit of 60");
+  });
+});
+
 describe("reading", () => {
   test("gives a program the stack's values over the project's, under full keys", async () => {
     const project = await shop(

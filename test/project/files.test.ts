@@ -120,6 +120,7 @@ describe("JSON", () => {
     ['{"a": hunter2}', "f:1:7: expected a JSON value"],
     ['{"a": ["hunter2"', "cut short"],
     ["[".repeat(100_000), "limit of 200 levels"],
+    ['{"a": -1e999}', "1:7: this number is too large"],
     [" ", "f is empty"],
   ])("names the cause and shows no value (%#)", async (text, message) => {
     const said = await refusal(() => parseJson(text, "f"));

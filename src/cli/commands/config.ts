@@ -4,7 +4,13 @@ import { type StackId, splitStackId } from "../../model/stack.ts";
 import { type ConfigItem, getConfig, listConfig } from "../../project/config.ts";
 import { parseAddress } from "../../project/config-key.ts";
 import type { Project } from "../../project/project.ts";
-import { removeConfig, type SetOptions, setConfig, writeSecretsProvider } from "../../project/stack-edit.ts";
+import {
+  declarationOf,
+  removeConfig,
+  type SetOptions,
+  setConfig,
+  writeSecretsProvider,
+} from "../../project/stack-edit.ts";
 import { readStackFile, type StackFile } from "../../project/stack-file.ts";
 import { define, flag, jsonFlag, type StackFlag, showSecretsFlag, stackFlag } from "../command.ts";
 import { warningLines } from "../display/diagnostics.ts";
@@ -79,6 +85,10 @@ async function set(session: Session, flags: SetFlags, [key, given]: [string, str
     cipher = replayCipher(values, sealed.values);
   }
   await setConfig(project, file.stack, key, value, { path: flags.path, type: flags.type, cipher });
+  if (!flags.path && declarationOf(project, parseAddress(project.name, key, false))?.path.length) {
+    const warning = `The project declares ${key} as a path, but this set one key of that whole name. To change the map or list, remove it and set it with --path.`;
+    session.terminal.tell(warningLines([warning], session.terminal.paintTold));
+  }
   if (!flags.secret && !flags.plaintext && !flags.type && SECRET_NAME.test(key)) {
     const warning = `${key} is named like a secret, and is now in ${file.source.name} in the clear. If it is one, set it again with --secret.`;
     session.terminal.tell(warningLines([warning], session.terminal.paintTold));
