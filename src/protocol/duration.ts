@@ -1,17 +1,21 @@
 const SECONDS: Record<string, number> = { ns: 1e-9, us: 1e-6, µs: 1e-6, μs: 1e-6, ms: 1e-3, s: 1, m: 60, h: 3600 };
-const TERM = /(\d+\.?\d*|\.\d+)(ns|us|µs|μs|ms|s|m|h)/gy;
+const TERM = /(\d+(?:\.\d*)?|\.\d+)(ns|us|µs|μs|ms|s|m|h)/gy;
 
-/** The seconds in a duration as Go writes it, such as `1h30m` or `2.5s`, or nothing if it is not one. */
-export function parseDuration(text: string): number | undefined {
+/** Go, and so Pulumi and its plugins, count a duration's nanoseconds in a signed 64-bit integer. */
+const MAX_SECONDS = 2 ** 63 / 1e9;
+
+/** The seconds in a duration as Go writes it, such as `1h30m` or `2.5s`, or else what is wrong with it. */
+export function parseDuration(text: string): { seconds: number } | { problem: string } {
   const terms = text.replace(/^\+/, "");
-  if (terms === "0") return 0;
+  if (terms === "0") return { seconds: 0 };
   let seconds = 0;
   let length = 0;
   for (const [term, amount, unit = ""] of terms.matchAll(TERM)) {
     seconds += Number(amount) * (SECONDS[unit] ?? 0);
     length += term.length;
   }
-  return length > 0 && length === terms.length ? seconds : undefined;
+  if (length === 0 || length < terms.length) return { problem: 'not a duration such as "90s", "5m" or "1h30m"' };
+  return seconds < MAX_SECONDS ? { seconds } : { problem: "longer than the limit of about 292 years (2562047h)" };
 }
 
 export function formatDuration(seconds: number): string {

@@ -115,10 +115,12 @@ export function decodeTimeouts(wire: WireTimeouts | undefined): Timeouts | undef
   for (const [key, field] of OPERATIONS) {
     const text = wire?.[`get${field}`]();
     if (!text) continue;
-    timeouts[key] = parseDuration(text);
-    if (timeouts[key] === undefined) {
-      throw new UserError(`customTimeouts.${key} is "${text}", which is not a duration such as "90s", "5m" or "1h30m"`);
+    const parsed = parseDuration(text);
+    if ("problem" in parsed) {
+      const shown = text.length > 40 ? `${text.slice(0, 40)}…` : text;
+      throw new UserError(`customTimeouts.${key} is "${shown}", which is ${parsed.problem}`);
     }
+    timeouts[key] = parsed.seconds;
   }
   return unlessEmpty(timeouts);
 }

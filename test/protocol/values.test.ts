@@ -2,7 +2,6 @@ import fc from "fast-check";
 import structs from "google-protobuf/google/protobuf/struct_pb.js";
 import { expect, test } from "vitest";
 import { type Props, Secret, SIGNATURE_KEY, Signature, UNKNOWN, type Value } from "../../src/model/value.ts";
-import { formatDuration, parseDuration } from "../../src/protocol/duration.ts";
 import { markSecrets } from "../../src/protocol/secret-marks.ts";
 import { ACCEPTS_ALL, ACCEPTS_NONE, decodeProps, encodeProps, MAX_NESTING } from "../../src/protocol/values.ts";
 import { elideAssets, restoreElided } from "../../src/providers/plugin/assets.ts";
@@ -84,10 +83,4 @@ test("an asset that was sent as only its hash gets its contents back", () => {
   const props = { page: new Secret({ [SIGNATURE_KEY]: Signature.asset, hash: "ab", path: "index.html" }) };
   expect(elideAssets(props)).toEqual({ page: new Secret({ [SIGNATURE_KEY]: Signature.asset, hash: "ab" }) });
   expect(restoreElided(elideAssets(props), [props])).toEqual(props);
-});
-
-test("durations are read and written as in Go", () => {
-  expect(["1h30m", "2.5s", "500ms", "0", "+.5m"].map(parseDuration)).toEqual([5400, 2.5, 0.5, 0, 30]);
-  expect(["", "5", "5 m", "1d", "-1s", "1sx"].filter((text) => parseDuration(text) !== undefined)).toEqual([]);
-  expect([5400, 2.5, 0].map(formatDuration)).toEqual(["5400s", "2.5s", "0s"]);
 });

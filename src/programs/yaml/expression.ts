@@ -1,8 +1,9 @@
-import type { PropertyPath } from "../../model/property-path.ts";
+import { MAX_PATH_LENGTH, type PropertyPath } from "../../model/property-path.ts";
 import type { Entry, MapNode, Node, ScalarNode } from "../../project/document.ts";
 import type { Shape } from "../../project/shape.ts";
 import { type Position, quote } from "../../project/source.ts";
 import { hint } from "../../project/suggest.ts";
+import { keywordFields, keywordFor } from "./keywords.ts";
 
 export type Expr = { at: Position } & (
   | { kind: "literal"; node: ScalarNode }
@@ -98,7 +99,7 @@ function parseEntry(shape: Shape, { key, value }: Entry): { key: Expr; value: Ex
 function parseCall(shape: Shape, entry: Entry): Expr {
   const { key: at, value } = entry;
   const written = at.text.slice("fn::".length);
-  const name = FUNCTIONS.find((known) => known.toLowerCase() === written.toLowerCase());
+  const name = keywordFor(written, FUNCTIONS);
   if (name) return { kind: "call", at, name, argument: parseExpr(shape, value) };
   if (written.toLowerCase() === "invoke") return parseInvoke(shape, entry);
   if (/^[^:]+(?::[^:]+){1,2}$/.test(written)) {
@@ -110,9 +111,14 @@ function parseCall(shape: Shape, entry: Entry): Expr {
 }
 
 function parseInvoke(shape: Shape, { key: at, value }: Entry): Expr {
-  const fields = shape.fields(value, "fn::invoke", ["function", "arguments", "options", "return"]);
+  const fields = keywordFields(shape, value, "fn::invoke", ["function", "arguments", "options", "return"]);
   const keys = ["provider", "parent", "dependsOn", "version", "pluginDownloadURL"] as const;
-  const { version, pluginDownloadURL, ...options } = shape.fields(fields.options, "the options of fn::invoke", keys);
+  const { version, pluginDownloadURL, ...options } = keywordFields(
+    shape,
+    fields.options,
+    "the options of fn::invoke",
+    keys,
+  );
   if (!fields.function) return invalid(shape, at, 'fn::invoke needs a "function"');
   return {
     kind: "invoke",
@@ -150,6 +156,9 @@ function parseScalar(shape: Shape, node: ScalarNode): Expr {
     } = parseAccessors(text, done);
     if (typeof name !== "string" || text[end] !== "}") {
       return invalid(shape, at, 'a reference looks like ${name.key[0]}. For a plain "${", write "$${"');
+    }
+    if (path.length >= MAX_PATH_LENGTH) {
+      return invalid(shape, at, `this reference has more parts than the limit of ${MAX_PATH_LENGTH}`);
     }
     parts.push({ kind: "reference", at, name, path });
     done = end + 1;

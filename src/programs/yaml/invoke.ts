@@ -16,7 +16,7 @@ export async function invoke(
 ): Promise<Tracked> {
   const { run } = scope;
   const target = run.program.targets.functions.get(token);
-  const { options } = await evaluateOptions(scope, optionExprs, packageOf(token.text));
+  const { options } = await evaluateOptions(scope, optionExprs, packageOf(token.text), token.text);
   const waitsFor = options.dependencies ?? [];
   const type = target?.spec && { properties: {}, ...target.spec.inputs };
   const properties = await evaluateProperties(scope, argsExpr, {

@@ -7,7 +7,9 @@ import { child, type Node, parseTree, readSource } from "../../project/document.
 import { checkPulumiVersion, findFile, PROJECT_KEYS, type Project } from "../../project/project.ts";
 import type { Shape } from "../../project/shape.ts";
 import { quote } from "../../project/source.ts";
+import type { Expr } from "./expression.ts";
 import { confine, type Folders } from "./files.ts";
+import { keywordFields, keywordFor } from "./keywords.ts";
 import { type Input, parseComponent, parseInputs, parseTemplate, type Template } from "./template.ts";
 
 interface Loaded {
@@ -27,24 +29,26 @@ export async function loadProgram(shape: Shape, project: Project): Promise<Loade
   const apart = file !== project.file;
   const document = apart ? await readDocument(folders, file) : project.document;
   for (const [name, { key }] of apart ? project.document.entries : []) {
-    if (PROGRAM_KEYS.includes(name))
+    if (keywordFor(name, PROGRAM_KEYS) || (name !== "config" && keywordFor(name, ["config"])))
       shape.problem(key, `the program is ${document.source.name}: move ${quote(name)} there`);
   }
 
   const others = apart ? ["name", "description", "runtime", "config"] : PROJECT_KEYS;
-  const fields = shape.fields(document, "the program", [...PROGRAM_KEYS, ...others]);
-  await checkPulumiVersion(shape, shape.fields(fields.pulumi, "pulumi", ["requiredVersion"]).requiredVersion);
+  const fields = keywordFields(shape, document, "the program", [...PROGRAM_KEYS, ...others]);
+  await checkPulumiVersion(shape, keywordFields(shape, fields.pulumi, "pulumi", ["requiredVersion"]).requiredVersion);
 
+  // The project has read its own `config` already, but only in that spelling.
+  const ownConfig = apart || !child(document, "config") ? fields.config : undefined;
   const own = [
     ...parseInputs(shape, fields.configuration, "configuration"),
-    ...parseInputs(shape, apart ? fields.config : undefined, "config"),
+    ...parseInputs(shape, ownConfig, "config"),
   ];
   const names = new Set(own.map(({ at }) => at.text));
   const declared = project.config.filter(({ at }) => !names.has(at.text)).map(inputOf);
   const components = shape.entries(fields.components, "components");
   return {
     folders,
-    main: parseTemplate(shape, document, [...declared, ...own]),
+    main: parseTemplate(shape, fields, [...declared, ...own]),
     components: new Map(components.map((entry) => [entry.key.text, parseComponent(shape, entry)])),
   };
 }
@@ -67,9 +71,25 @@ async function locate({
   return { folders: { root, cwd: named }, file };
 }
 
-/** The project's defaults are in the stack's config by now. One that is text still says that the value is text. */
-function inputOf({ at, type, secret, fallback }: Declaration): Input {
+function inputOf({ at, key, path, type, secret, fallback }: Declaration): Input {
+  // Config arrives as text, so a default that is text says that the value is to stay text.
   const implied: ConfigType | undefined =
     fallback?.kind === "scalar" && typeof fallback.value === "string" ? { name: "string" } : undefined;
-  return { kind: "input", at, type: type ?? implied, secret };
+  const input: Input = { kind: "input", at, type: type ?? implied, secret };
+  // The default of a whole key is in the stack's config by now.
+  if (path.length === 0) return { ...input, key: at.text.includes("[") ? key : undefined };
+  // `${db.zone}` reads the map `db` and needs no input. This one is for `${["db.zone"]}`, which in Pulumi is the stack's
+  // key of that whole name, or else the default.
+  return { ...input, fallback: fallback ? dataExpr(fallback) : { kind: "reference", at, name: key, path } };
+}
+
+/** A value as it is written, with no reference or function in it. */
+function dataExpr(node: Node): Expr {
+  if (node.kind === "scalar") return { kind: "literal", at: node, node };
+  if (node.kind === "list") return { kind: "list", at: node, items: node.items.map(dataExpr) };
+  const entries = [...node.entries.values()].map(({ key, value }) => ({
+    key: dataExpr({ ...key, value: key.text }),
+    value: dataExpr(value),
+  }));
+  return { kind: "map", at: node, entries };
 }

@@ -12,11 +12,13 @@ import {
   urnSchema,
 } from "../../model/urn.ts";
 import { own, Secret, UNKNOWN } from "../../model/value.ts";
+import { quote } from "../../project/source.ts";
+import { parseDuration } from "../../protocol/duration.ts";
 import { handleOf, urnOf } from "./access.ts";
 import { checkKeys, conform } from "./conform.ts";
 import type { Expr } from "./expression.ts";
 import type { Handle, Run, Scope } from "./scope.ts";
-import type { OptionName } from "./template.ts";
+import { type OptionName, TIMEOUTS } from "./template.ts";
 import { entriesOf, inner, isUnknown, itemsOf, kindOf, sourcesOf, type Tracked } from "./tracked.ts";
 
 export interface Placement {
@@ -25,15 +27,16 @@ export interface Placement {
   options: ResourceOptions;
 }
 
-/** `pkg` is the package whose provider is to serve, where one is to. */
+/** `pkg` is the package whose provider is to serve, where one is to. `owner` names the resource or function in an error. */
 export async function evaluateOptions(
   scope: Scope,
   exprs: Partial<Record<OptionName, Expr>>,
   pkg: string | undefined,
+  owner: string,
 ): Promise<Placement> {
   const values = new Map<string, Tracked>();
   for (const [name, expr] of Object.entries(exprs)) if (expr) values.set(name, await scope.evaluate(expr));
-  const read = new OptionReader(scope.run);
+  const read = new OptionReader(scope.run, owner);
   const option = <T>(name: OptionName, as: (value: Tracked, what: string) => T): T | undefined => {
     const value = values.get(name);
     return value && inner(value.value) !== null ? as.call(read, value, name) : undefined;
@@ -75,12 +78,12 @@ export async function evaluateOptions(
   return { parent, options };
 }
 
-const SECONDS: Record<string, number> = { ns: 1e-9, us: 1e-6, µs: 1e-6, ms: 1e-3, s: 1, m: 60, h: 3600 };
-const DURATION = /(\d+(?:\.\d+)?)(ns|us|µs|ms|s|m|h)/g;
-
 /** Each method gives nothing for a value that it has reported, or that a rehearsal cannot know. */
 class OptionReader {
-  constructor(private readonly run: Run) {}
+  constructor(
+    private readonly run: Run,
+    private readonly owner: string,
+  ) {}
 
   /** An option decides what the engine does, and is stored in the clear. */
   private usable(tracked: Tracked, what: string): boolean {
@@ -115,7 +118,7 @@ class OptionReader {
     return (this.typed(tracked, what, "array") && itemsOf(tracked)) ?? [];
   }
 
-  private fields(tracked: Tracked, what: string, keys?: string[]): Map<string, Tracked> {
+  private fields(tracked: Tracked, what: string, keys?: readonly string[]): Map<string, Tracked> {
     if (!this.typed(tracked, what, "object")) return new Map();
     if (keys)
       checkKeys(
@@ -160,17 +163,12 @@ class OptionReader {
   }
 
   timeouts(tracked: Tracked, what: string): Timeouts {
-    const seconds = [...this.fields(tracked, what, ["create", "update", "delete", "read"])].map(([key, value]) => {
+    const seconds = [...this.fields(tracked, what, TIMEOUTS)].flatMap(([key, value]) => {
       const text = this.text(value, "a timeout") ?? "0s";
-      if (!text || text.length > 50 || text.replace(DURATION, ""))
-        this.run.report(value.at, "a timeout looks like 90s, 5m or 1h30m");
-      return [
-        key,
-        [...text.slice(0, 50).matchAll(DURATION)].reduce(
-          (sum, [, n, unit = ""]) => sum + Number(n) * (SECONDS[unit] ?? 0),
-          0,
-        ),
-      ];
+      const parsed = parseDuration(text);
+      if ("seconds" in parsed) return [[key, parsed.seconds]];
+      this.run.report(value.at, `${this.owner}: ${what}.${key} is ${quote(text)}, which is ${parsed.problem}`);
+      return [];
     });
     return Object.fromEntries(seconds);
   }

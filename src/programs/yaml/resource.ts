@@ -19,7 +19,7 @@ export async function evaluateResource(scope: Scope, definition: ResourceDefinit
   const target = run.program.targets.resources.get(token);
   const spec = target?.spec;
   const pkg = target && !isProviderType(target.token) ? packageOf(target.token) : undefined;
-  const placement = await evaluateOptions(scope, definition.options, pkg);
+  const placement = await evaluateOptions(scope, definition.options, pkg, `resource ${quote(at.text)}`);
   const type = get
     ? spec && { properties: { ...spec.inputProperties, ...spec.properties, ...spec.stateInputs?.properties } }
     : spec && { properties: spec.inputProperties, required: spec.requiredInputs };

@@ -94,8 +94,14 @@ function evaluateDefinition(scope: Scope, definition: Definition): Promise<Track
 async function instantiate(scope: Scope, definition: ResourceDefinition, { type, body }: Component): Promise<Tracked> {
   const { run } = scope;
   const { at, passedProviders } = definition;
-  const { parent, options } = await evaluateOptions(scope, definition.options, undefined);
-  const defaults = await evaluateOptions(scope, { providers: { kind: "list", at, items: passedProviders } }, undefined);
+  const owner = `resource ${quote(at.text)}`;
+  const { parent, options } = await evaluateOptions(scope, definition.options, undefined, owner);
+  const defaults = await evaluateOptions(
+    scope,
+    { providers: { kind: "list", at, items: passedProviders } },
+    undefined,
+    owner,
+  );
   const providers = {
     ...defaults.options.providers,
     ...(parent === scope.owner ? {} : parent.providers),

@@ -1,9 +1,10 @@
 import { isProviderType } from "../../model/urn.ts";
 import { type ConfigType, readType } from "../../project/config-type.ts";
-import { child, type Entry, type Node, type ScalarNode } from "../../project/document.ts";
+import type { Entry, Node, ScalarNode } from "../../project/document.ts";
 import type { Shape } from "../../project/shape.ts";
 import { quote } from "../../project/source.ts";
 import { type Expr, fixedText, parseEach, parseExpr, parseToken, type Reference, type Token } from "./expression.ts";
+import { keywordFields, keywordFor, normalizeKeywords } from "./keywords.ts";
 
 /** The program itself, or the body of a component. */
 export interface Template {
@@ -69,8 +70,12 @@ const READ_OPTIONS: readonly string[] = [
 
 export const STACK_REFERENCE = "pulumi:pulumi:StackReference";
 
-export function parseTemplate(shape: Shape, node: Node, inputs: Input[]): Template {
-  const section = (key: string): Entry[] => shape.entries(child(node, key), key);
+export const TIMEOUTS = ["create", "update", "delete", "read"] as const;
+
+type Sections = Partial<Record<"variables" | "resources" | "outputs", Node>>;
+
+export function parseTemplate(shape: Shape, sections: Sections, inputs: Input[]): Template {
+  const section = (key: keyof Sections): Entry[] => shape.entries(sections[key], key);
   const variables = section("variables").map(
     ({ key, value }): Variable => ({ kind: "variable", at: key, value: parseExpr(shape, value) }),
   );
@@ -96,16 +101,16 @@ export function parseTemplate(shape: Shape, node: Node, inputs: Input[]): Templa
 
 export function parseComponent(shape: Shape, { key, value }: Entry): Template {
   const keys = ["description", "inputs", "variables", "resources", "outputs"] as const;
-  const { inputs } = shape.fields(value, `component ${quote(key.text)}`, keys);
+  const fields = keywordFields(shape, value, `component ${quote(key.text)}`, keys);
   if (!/^[\p{L}_][\p{L}\p{N}_-]*$/u.test(key.text))
     shape.problem(key, "a component's name has only letters, digits, hyphens and underscores");
-  return parseTemplate(shape, value, parseInputs(shape, inputs, "inputs"));
+  return parseTemplate(shape, fields, parseInputs(shape, fields.inputs, "inputs"));
 }
 
 export function parseInputs(shape: Shape, node: Node | undefined, what: string): Input[] {
   return shape.entries(node, what).map(({ key: at, value }) => {
     if (value.kind !== "map") return { kind: "input", at, secret: false, fallback: parseExpr(shape, value) };
-    const fields = shape.fields(value, quote(at.text), [
+    const fields = keywordFields(shape, value, quote(at.text), [
       "type",
       "items",
       "default",
@@ -119,18 +124,33 @@ export function parseInputs(shape: Shape, node: Node | undefined, what: string):
       kind: "input",
       at,
       key: shape.text(fields.name, "name"),
-      type: readType(shape, value),
+      type: readType(shape, normalizeType(shape, value)),
       secret: shape.flag(fields.secret, "secret") ?? false,
       fallback: fallback && parseExpr(shape, fallback),
     };
   });
 }
 
+function normalizeType(shape: Shape, declaration: Node): Node {
+  const node = normalizeKeywords(shape, declaration, ["type", "items"]);
+  const items = node.kind === "map" && node.entries.get("items");
+  if (!items) return node;
+  return {
+    ...node,
+    entries: new Map(node.entries).set("items", { ...items, value: normalizeType(shape, items.value) }),
+  };
+}
+
 function parseResource(shape: Shape, { key: at, value }: Entry): Definition {
   const what = `resource ${quote(at.text)}`;
-  const fields = shape.fields(value, what, ["type", "name", "properties", "options", "get", "defaultProvider"]);
-  const written = shape.fields(fields.options, `the options of ${what}`, [...OPTIONS, "version", "pluginDownloadURL"]);
+  const fields = keywordFields(shape, value, what, ["type", "name", "properties", "options", "get", "defaultProvider"]);
+  const written = keywordFields(shape, fields.options, `the options of ${what}`, [
+    ...OPTIONS,
+    "version",
+    "pluginDownloadURL",
+  ]);
   const { version, pluginDownloadURL, ...options } = written;
+  options.customTimeouts &&= normalizeKeywords(shape, options.customTimeouts, TIMEOUTS);
   if (!fields.type) {
     shape.problem(at, `${what} has no "type"`);
     return { kind: "variable", at, value: { kind: "invalid", at } };
@@ -144,13 +164,13 @@ function parseResource(shape: Shape, { key: at, value }: Entry): Definition {
     );
   }
 
-  const { id, state } = shape.fields(fields.get, "get", ["id", "state"]);
+  const { id, state } = keywordFields(shape, fields.get, "get", ["id", "state"]);
   if (fields.get && !id) shape.problem(fields.get, 'get needs the "id" of the resource to read');
   if (fields.get && fields.properties)
     shape.problem(at, `${what} has both "properties", to manage it, and "get", to read it: keep one`);
   if (fields.get || token.text === STACK_REFERENCE) {
     for (const { key } of shape.entries(fields.options, "options")) {
-      if (key.text in written && !READ_OPTIONS.includes(key.text))
+      if (keywordFor(key.text, OPTIONS) && !keywordFor(key.text, READ_OPTIONS))
         shape.problem(key, `${key.text} does not apply to a resource that is only read`);
     }
   }
