@@ -1,5 +1,7 @@
 import * as grpc from "@grpc/grpc-js";
+import statuses from "@pulumi/pulumi/proto/status_pb.js";
 import { messageOf } from "../model/errors.ts";
+import { KEEPS_PADDED_HEADERS, keepPaddedHeaders } from "./lenient-headers.ts";
 
 /** The largest message in either direction, as in Pulumi's SDKs. */
 const MAX_MESSAGE_BYTES = 400 * 1024 * 1024;
@@ -77,7 +79,10 @@ const MAX_STATUS_LENGTH = 2000;
 function statusOf(error: unknown): Partial<grpc.StatusObject> {
   const metadata = new grpc.Metadata();
   if (error instanceof AlreadyTold) metadata.set("pulumi-error-already-reported", "true");
-  const details = Buffer.from(messageOf(error).slice(0, MAX_STATUS_LENGTH)).toString();
+  const message = messageOf(error);
+  // The program may log this text, and the redactor needs the ellipsis to recognise a secret that was cut in two.
+  const cut = message.length > MAX_STATUS_LENGTH ? `${message.slice(0, MAX_STATUS_LENGTH)}…` : message;
+  const details = Buffer.from(cut).toString();
   return { code: grpc.status.UNKNOWN, details, metadata };
 }
 
@@ -91,8 +96,8 @@ export class RpcError extends Error {
     message: string,
     readonly fate: Fate,
     readonly unimplemented = false,
-    /** An encoded `google.rpc.Status`. */
-    readonly status?: Buffer,
+    /** What the peer attached to its error. */
+    readonly status?: statuses.Status,
   ) {
     super(message);
   }
@@ -116,10 +121,26 @@ function fateOf({ code, details, metadata }: grpc.ServiceError): Fate {
   return details.startsWith("No connection established") ? "unsent" : "lost";
 }
 
+/** Stands for the text of an error that arrived without one. */
+export const NO_REASON: string = KEEPS_PADDED_HEADERS
+  ? "it gave no reason. See what it logged."
+  : "its reason did not arrive. See what it logged, or run on Node.js 22.17, 24.2 or later: " +
+    "this version drops an error's text that ends in a space.";
+
+function attachedStatus({ metadata }: grpc.ServiceError): statuses.Status | undefined {
+  const [bytes] = metadata.get("grpc-status-details-bin");
+  try {
+    return Buffer.isBuffer(bytes) ? statuses.Status.deserializeBinary(bytes) : undefined;
+  } catch {
+    // Details that cannot be read must not hide the error itself.
+    return undefined;
+  }
+}
+
 function toRpcError(error: grpc.ServiceError): RpcError {
-  const [status] = error.metadata.get("grpc-status-details-bin");
-  const unimplemented = error.code === grpc.status.UNIMPLEMENTED;
-  return new RpcError(error.details, fateOf(error), unimplemented, Buffer.isBuffer(status) ? status : undefined);
+  const status = attachedStatus(error);
+  const message = error.details.trim() || status?.getMessage().trim() || NO_REASON;
+  return new RpcError(message, fateOf(error), error.code === grpc.status.UNIMPLEMENTED, status);
 }
 
 /** A client of any of Pulumi's services at one address. */
@@ -127,6 +148,7 @@ export class Connection {
   readonly #client: grpc.Client;
 
   constructor(address: string) {
+    keepPaddedHeaders(address);
     const options = { ...OPTIONS, "grpc.use_local_subchannel_pool": 1 };
     this.#client = new grpc.Client(`ipv4:${address}`, grpc.credentials.createInsecure(), options);
   }

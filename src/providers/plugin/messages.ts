@@ -1,12 +1,11 @@
 // The parts of the provider protocol that take more than a line to read or write.
 import errors from "@pulumi/pulumi/proto/errors_pb.js";
 import pb from "@pulumi/pulumi/proto/provider_pb.js";
-import statuses from "@pulumi/pulumi/proto/status_pb.js";
 import type { DiffResult, PropertyDiff } from "../../engine/provider.ts";
 import { nameOf, packageOf, typeOf, type Urn } from "../../model/urn.ts";
 import { type Props, reveal } from "../../model/value.ts";
 import { readMap, writeMap } from "../../protocol/maps.ts";
-import type { RpcError } from "../../protocol/rpc.ts";
+import { NO_REASON, type RpcError } from "../../protocol/rpc.ts";
 import { ACCEPTS_ALL, encodeProps } from "../../protocol/values.ts";
 
 interface AboutResource {
@@ -65,9 +64,7 @@ export function decodeDiff(response: pb.DiffResponse): DiffResult {
 }
 
 function detailOf<T>(error: RpcError, name: string, decode: (bytes: Uint8Array) => T): T | undefined {
-  if (!error.status) return undefined;
-  const details = statuses.Status.deserializeBinary(error.status).getDetailsList();
-  const detail = details.find((any) => any.getTypeName() === `pulumirpc.${name}`);
+  const detail = error.status?.getDetailsList().find((any) => any.getTypeName() === `pulumirpc.${name}`);
   return detail && decode(detail.getValue_asU8());
 }
 
@@ -87,5 +84,6 @@ export function describeRefusal(error: RpcError): string {
   if (keys.length > 0) return keys.join("\n");
   const faults = detailOf(error, "InputPropertiesError", errors.InputPropertiesError.deserializeBinary);
   const lines = (faults?.getErrorsList() ?? []).map((fault) => `${fault.getPropertyPath()}: ${fault.getReason()}`);
-  return [error.message.trim(), ...lines].filter(Boolean).join("\n") || "the provider gave no reason";
+  if (error.message !== NO_REASON) return [error.message, ...lines].join("\n");
+  return lines.join("\n") || `the provider failed, and ${NO_REASON}`;
 }
