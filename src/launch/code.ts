@@ -82,6 +82,15 @@ export function configVariables(config: Config): Record<string, string> {
   };
 }
 
+/** As in Pulumi, a provider's plugin gets only the config of its own namespace, with bare keys. */
+export function pluginConfigVariables(config: Config, plugin: string): Record<string, string> {
+  const prefix = `${plugin}:`;
+  const entries = [...config].flatMap(([key, { text }]) =>
+    key.startsWith(prefix) ? [[key.slice(prefix.length), text]] : [],
+  );
+  return { PULUMI_CONFIG: JSON.stringify(Object.fromEntries(entries)) };
+}
+
 export function fitsEnvironment(variables: Record<string, string>): boolean {
   return Object.values(variables).every((value) => Buffer.byteLength(value) <= MAX_VARIABLE_BYTES);
 }

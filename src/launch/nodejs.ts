@@ -1,13 +1,11 @@
 import { existsSync, realpathSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { z } from "zod";
-import type { Config } from "../model/config.ts";
 import { UserError } from "../model/errors.ts";
 import type { Command } from "./child.ts";
 import {
   bootstrapFile,
   type Code,
-  configVariables,
   entryOf,
   findUpward,
   fitsEnvironment,
@@ -27,10 +25,10 @@ const optionsSchema = z.strictObject({
 /** The SDK's entry points, under `cmd/`. */
 type Script = "run" | "run-plugin" | "run-policy-pack" | "dynamic-provider";
 
-/** Runs one of the entry points of the code's own copy of the SDK, behind Stepwell's preload. */
+/** Runs one of the entry points of the code's own copy of the SDK, behind Stepwell's preload. `variables` hold its config. */
 export function nodeCommand(
   code: Code,
-  { script, args, config }: { script: Script; args: string[]; config: Config },
+  { script, args, variables }: { script: Script; args: string[]; variables: Record<string, string> },
   { env, scratchDir }: Surroundings,
 ): Command {
   const options = optionsOf(code, optionsSchema);
@@ -44,7 +42,6 @@ export function nodeCommand(
   const compiles = options.typescript && script !== "dynamic-provider";
   // A project that brings ts-node may have configured it, and only ts-node checks types.
   const bySdk = compiles && (env.PULUMI_NODEJS_TRANSPILE_ONLY === "false" || bringsTsNode(sdk));
-  const variables = configVariables(config);
   const inline = fitsEnvironment(variables);
   const launch = {
     sdk,

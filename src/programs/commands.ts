@@ -45,7 +45,7 @@ function nodeProgram(code: Code, run: Run, around: Around): Command {
   ];
   // The SDK would take a preview from this variable even without the flag.
   const env = { ...around.env, PULUMI_NODEJS_DRY_RUN: undefined };
-  return nodeCommand(code, { script: "run", args, config: run.config }, { ...around, env });
+  return nodeCommand(code, { script: "run", args, variables: configVariables(run.config) }, { ...around, env });
 }
 
 async function pythonProgram(code: Code, run: Run, around: Around): Promise<Command> {

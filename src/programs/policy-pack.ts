@@ -51,7 +51,7 @@ async function packCommand(code: Code, engine: string, { env, info, scratchDir }
   switch (code.runtime.name) {
     case "nodejs": {
       const around = { env: prefixed("PULUMI_NODEJS_"), scratchDir };
-      return nodeCommand(code, { script: "run-policy-pack", args, config: info.config }, around);
+      return nodeCommand(code, { script: "run-policy-pack", args, variables: configVariables(info.config) }, around);
     }
     case "python": {
       const config = configVariables(info.config);

@@ -2,7 +2,7 @@ import { realpath } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { PackageSpec, Provider } from "../../engine/provider.ts";
 import type { Command } from "../../launch/child.ts";
-import { type Code, configVariables, entryOf, fitsEnvironment } from "../../launch/code.ts";
+import { type Code, entryOf, fitsEnvironment, pluginConfigVariables, type Surroundings } from "../../launch/code.ts";
 import { goCommand } from "../../launch/go.ts";
 import { nodeCommand } from "../../launch/nodejs.ts";
 import { pythonCommand } from "../../launch/python.ts";
@@ -24,7 +24,15 @@ const DYNAMIC = new Map([
 export async function startProvider(spec: PackageSpec, options: Options): Promise<Provider> {
   const project = await options.project();
   const { cwd } = entryOf(project);
-  const env = { ...options.env, PULUMI_PROJECT: project.name, PULUMI_NODEJS_PROJECT: project.name };
+  const variables = pluginConfigVariables(await options.config(), spec.name);
+  const env = {
+    ...options.env,
+    PULUMI_PROJECT: project.name,
+    PULUMI_NODEJS_PROJECT: project.name,
+    // Config that is too large for a variable still reaches the plugin, through Configure.
+    ...(fitsEnvironment(variables) ? variables : { PULUMI_CONFIG: undefined }),
+  };
+  const around = { env, scratchDir: options.platform.host.scratchDir };
   const runtime = DYNAMIC.get(spec.name);
   const found = runtime ? asRuntime(project, runtime) : await findPlugin(spec, { ...options, project });
 
@@ -36,7 +44,7 @@ export async function startProvider(spec: PackageSpec, options: Options): Promis
     command: async (engine) =>
       typeof found === "string"
         ? { file: found, args: [engine], cwd, env }
-        : { ...(await sourceCommand(found, runtime !== undefined, engine, { ...options, env })), cwd },
+        : { ...(await sourceCommand(found, runtime !== undefined, engine, variables, around)), cwd },
   });
   try {
     const provider = new PluginProvider(plugin, spec, await realpath(project.dir));
@@ -53,18 +61,20 @@ function asRuntime(project: Project, name: string): Code {
   return project.runtime.name === name ? project : { ...project, runtime: { name, options: {} } };
 }
 
-async function sourceCommand(code: Code, dynamic: boolean, engine: string, options: Options): Promise<Command> {
-  const config = await options.config();
-  const variables = configVariables(config);
-  const env = { ...options.env, ...(fitsEnvironment(variables) ? variables : {}) };
-  const around = { env, scratchDir: options.platform.host.scratchDir };
+async function sourceCommand(
+  code: Code,
+  dynamic: boolean,
+  engine: string,
+  variables: Record<string, string>,
+  around: Surroundings & { scratchDir: string },
+): Promise<Command> {
   const { cwd, entry } = entryOf(code);
   const main = join(cwd, entry);
   switch (code.runtime.name) {
     case "nodejs":
       return dynamic
-        ? nodeCommand(code, { script: "dynamic-provider", args: [engine], config }, around)
-        : nodeCommand(code, { script: "run-plugin", args: [main, engine], config }, around);
+        ? nodeCommand(code, { script: "dynamic-provider", args: [engine], variables }, around)
+        : nodeCommand(code, { script: "run-plugin", args: [main, engine], variables }, around);
     case "python":
       return pythonCommand(code, dynamic ? ["-m", "pulumi.dynamic", engine] : [main, engine], around);
     case "go":
