@@ -4,6 +4,7 @@ import { resolve } from "node:path";
 import { messageOf, UserError } from "../model/errors.ts";
 import { decodeText, isMissing, readBytes } from "../project/text.ts";
 import { limited, readAll } from "../sources/files.ts";
+import { decompress } from "./decompress.ts";
 
 export const STANDARD_INPUT = "standard input";
 
@@ -11,16 +12,23 @@ export function readStream(stream: AsyncIterable<Buffer>, name: string, limit: n
   return readAll(limited(stream, { name, limit }));
 }
 
-/** The file that a flag names, with what messages call it. It may be a pipe, as `<(…)` is, or `-` for standard input. */
+/**
+ * The file that a flag names, with what messages call it. It may be compressed, and may be a pipe, as `<(…)` is, or `-`
+ * for standard input.
+ */
 export async function readNamedFile(cwd: string, file: string, limit: number): Promise<[text: string, name: string]> {
+  const name = file === "-" ? STANDARD_INPUT : file;
+  return [decodeText(await decompress(await namedBytes(cwd, file, limit), name, limit), name), name];
+}
+
+async function namedBytes(cwd: string, file: string, limit: number): Promise<Buffer> {
   if (file === "-") {
     if (process.stdin.isTTY) throw new UserError("Pipe the JSON in, or name its file with --file.");
-    return [decodeText(await readStream(process.stdin, STANDARD_INPUT, limit), STANDARD_INPUT), STANDARD_INPUT];
+    return readStream(process.stdin, STANDARD_INPUT, limit);
   }
   const path = resolve(cwd, file);
   const piped = (await stat(path).catch(() => undefined))?.isFIFO();
-  const bytes = await (piped ? readStream(createReadStream(path), file, limit) : readBytes(path, limit, file));
-  return [decodeText(bytes, file), file];
+  return piped ? readStream(createReadStream(path), file, limit) : readBytes(path, limit, file);
 }
 
 export async function writeNamedFile(cwd: string, file: string, text: string, mode?: number): Promise<void> {

@@ -38,6 +38,11 @@ const envelopeSchema = z.object({
   deployment: z.record(z.string(), z.unknown()),
 });
 
+/** The file in which a Pulumi backend keeps a stack. Its `latest` is what an export calls `deployment`. */
+const checkpointSchema = z
+  .looseObject({ checkpoint: z.object({ latest: z.record(z.string(), z.unknown()) }) })
+  .transform(({ checkpoint, ...rest }) => ({ ...rest, deployment: checkpoint.latest }));
+
 const timeSchema = z.iso.datetime({ offset: true });
 
 export function formatStateFile(snapshot: Snapshot): object {
@@ -57,11 +62,11 @@ export function formatStateFile(snapshot: Snapshot): object {
 
 /** Returns a valid snapshot whose secrets are as the file has them, or says what is wrong with the file. */
 export function parseStateFile(file: unknown): Snapshot {
-  const envelope = envelopeSchema.safeParse(file);
+  const envelope = envelopeSchema.safeParse(checkpointSchema.safeParse(file).data ?? file);
   if (!envelope.success) {
     const checkpoint = typeof file === "object" && file !== null && "checkpoint" in file;
     const problem = checkpoint
-      ? "it is a backend's checkpoint file. Export the stack instead."
+      ? "it is a backend's checkpoint file that holds no deployment. Export the stack instead."
       : describeIssues(envelope.error);
     throw new UserError(`The state is not what \`pulumi stack export\` prints: ${problem}`);
   }
