@@ -116,6 +116,8 @@ export interface Keys {
   readonly defaultUrl: string | undefined;
   /** The passphrase in the environment of whoever runs the embedded default. */
   ambientPassphrase(): Promise<string | undefined>;
+  /** What earlier releases took from the same passphrase file, where that differs. It only opens existing keys. */
+  formerPassphrase?(): Promise<string | undefined>;
   /** The passphrase that `keepPassphrase` kept for this provider. */
   keptPassphrase(provider: SecretsProvider): Promise<string | undefined>;
   /** Keeps a generated passphrase in a private key file, and returns the file's path. */

@@ -3,6 +3,7 @@ import { promisify } from "node:util";
 import { z } from "zod";
 import type { Cipher, StackCipher } from "../model/config.ts";
 import { UserError } from "../model/errors.ts";
+import { passphraseBytes } from "../model/passphrase.ts";
 import type { SecretsProvider } from "../model/snapshot.ts";
 import type { Stack } from "../model/stack.ts";
 import type { Keys } from "../platform/ports.ts";
@@ -44,6 +45,7 @@ export async function openCipher(keys: Keys, provider: SecretsProvider, stack: O
       sealedPassphrase === undefined ? undefined : keys.unseal(sealedPassphrase, purposeOf(uid)),
     "the stack's key file": () => keys.keptPassphrase(provider),
     "the passphrase in the environment": () => keys.ambientPassphrase(),
+    "the passphrase file as earlier releases read it": async () => keys.formerPassphrase?.(),
   };
   const tried: string[] = [];
   for (const [place, read] of Object.entries(places)) {
@@ -176,7 +178,8 @@ const derivedKeys = new Map<string, Promise<Buffer>>();
 
 function deriveKey(passphrase: string, salt: Buffer): Promise<Buffer> {
   const id = `${salt.toString("hex")}:${createHash("sha256").update(passphrase).digest("hex")}`;
-  const key = derivedKeys.get(id) ?? promisify(pbkdf2)(passphrase, salt, ITERATIONS, KEY_BYTES, "sha256");
+  const key =
+    derivedKeys.get(id) ?? promisify(pbkdf2)(passphraseBytes(passphrase), salt, ITERATIONS, KEY_BYTES, "sha256");
   derivedKeys.delete(id);
   derivedKeys.set(id, key);
   const [oldest] = derivedKeys.keys();

@@ -1,8 +1,9 @@
 import { createHash, randomBytes } from "node:crypto";
-import { readFile, writeFile } from "node:fs/promises";
+import { writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { messageOf, UserError } from "../../model/errors.ts";
+import { UserError } from "../../model/errors.ts";
 import type { SecretsProvider } from "../../model/snapshot.ts";
+import { ambientPassphrases } from "../ambient-passphrase.ts";
 import { decrypt, encrypt } from "../envelope.ts";
 import type { Keys } from "../ports.ts";
 import { createOnce, PRIVATE_FILE, readIfPresent } from "./files.ts";
@@ -49,19 +50,8 @@ export function fileKeys(keysDir: string, env: NodeJS.ProcessEnv): Keys {
     unwrap: async (url, wrapped) => (await import("../kms.ts")).unwrapWithKms(url, wrapped),
     defaultUrl: undefined,
 
-    async ambientPassphrase() {
-      // An empty passphrase is a passphrase.
-      if (env.PULUMI_CONFIG_PASSPHRASE !== undefined) return env.PULUMI_CONFIG_PASSPHRASE;
-      const file = env.PULUMI_CONFIG_PASSPHRASE_FILE;
-      if (!file) return undefined;
-      try {
-        return (await readFile(file, "utf8")).trim();
-      } catch (error) {
-        throw new UserError(
-          `PULUMI_CONFIG_PASSPHRASE_FILE cannot be read: ${messageOf(error)}. Correct it, or unset it.`,
-        );
-      }
-    },
+    ambientPassphrase: async () => (await ambientPassphrases(env))[0],
+    formerPassphrase: async () => (await ambientPassphrases(env))[1],
 
     keptPassphrase: (provider) => read(passphraseFile(provider)),
 
