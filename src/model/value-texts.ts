@@ -1,0 +1,50 @@
+import { contains, isMap, isObject, type Props, Secret, SIGNATURE_KEY, UNKNOWN, type Value } from "./value.ts";
+
+// SDKs and plugins make a whole map or list secret if one of its members is. To take `us-east-1` for a secret because
+// it stands beside a password would hide every ARN, so such members are told apart by their names and their looks.
+
+/** Broad on purpose: a member that is wrongly taken for a credential only stays a secret. */
+const CREDENTIAL_NAME = /pass|pw|secret|token|key|cred|auth|salt|seed|pin/i;
+/** Such as `us-east-1`, `5432` or `NODE_ENV`. */
+const PLAIN_WORD = /^([a-z\d._-]{1,19}|[A-Z_]{1,19})$/;
+
+/** The strings and numbers in a value, as text. */
+export interface Texts {
+  secret: string[];
+  /** The plain words of a secret map or list in which another member is named like a credential. */
+  settings: string[];
+  /** Those under no secret mark. */
+  plain: string[];
+}
+
+/** In a pair such as `{name: "TOKEN", value: "..."}`, the value goes by that name. */
+function isCredential(map: Props, key: string): boolean {
+  const label = key === "value" ? (map.name ?? map.key) : undefined;
+  return CREDENTIAL_NAME.test(typeof label === "string" ? label : key);
+}
+
+function hasCredential(value: Value): boolean {
+  return contains(value, (item) => isMap(item) && Object.keys(item).some((key) => isCredential(item, key)));
+}
+
+export function textsOf(value: Value | undefined): Texts {
+  const texts: Texts = { secret: [], settings: [], plain: [] };
+  const visit = (item: Value | undefined, kind: keyof Texts): void => {
+    if (item instanceof Secret) {
+      visit(item.value, hasCredential(item.value) ? "settings" : "secret");
+    } else if (typeof item === "number" || (typeof item === "string" && item !== UNKNOWN)) {
+      const text = String(item);
+      texts[kind === "settings" && !PLAIN_WORD.test(text) ? "secret" : kind].push(text);
+    } else if (Array.isArray(item)) {
+      for (const member of item) visit(member, kind);
+    } else if (isObject(item)) {
+      for (const [key, member] of Object.entries(item)) {
+        // aws-native keeps a copy of all its inputs as one secret. Those that really are secret are marked inside it.
+        if (key === "__inputs" && member instanceof Secret) visit(member.value, kind);
+        else if (key !== SIGNATURE_KEY) visit(member, kind === "settings" && isCredential(item, key) ? "secret" : kind);
+      }
+    }
+  };
+  visit(value, "plain");
+  return texts;
+}
