@@ -6,6 +6,8 @@ import { isSigned, rewrite, type Value } from "./value.ts";
 
 const CONTEXT_LINES = 2;
 
+type TimedEvent = ResourceEvent & { time: number };
+
 /** One op on one resource, as far as its events have told. */
 export interface Step {
   op: Op;
@@ -16,8 +18,33 @@ export interface Step {
   note?: string;
 }
 
-export function isOpen({ state }: Step): boolean {
+export function isOpen({ state }: Pick<Step, "state">): boolean {
   return state === "running" || state === "waiting";
+}
+
+/** Applies an event to its resource's steps, and returns whether it was news. */
+export function recordStep(resource: { steps: Step[]; statusLine?: string }, event: TimedEvent): boolean {
+  const { op, state, time } = event;
+  // A resource is `same` only until something else is known of it, as while a refresh reads it.
+  if (op !== "same") resource.steps = resource.steps.filter((step) => step.op !== "same");
+  const known = resource.steps.find((step) => step.op === op);
+  const news = known === undefined || advances(known, event);
+  const step = known ?? { op, state, startedAt: time, changedAt: time, diff: [] };
+  if (!known) resource.steps.push(step);
+  if (news) Object.assign(step, { state, changedAt: time });
+  step.diff = event.diff ?? step.diff;
+  step.note = event.note ?? step.note;
+  if (!isOpen(step)) resource.statusLine = undefined;
+  return news;
+}
+
+/**
+ * Whether an event gives a step a new state. A later slice repeats what an earlier one said. And each function writes
+ * its events in batches, so the one that begins a step may be stored after the one that ends it.
+ */
+function advances(step: Step, event: TimedEvent): boolean {
+  if (step.state === event.state || step.state === "done" || step.state === "unknown") return false;
+  return !isOpen(event) || event.time >= step.changedAt;
 }
 
 /** Puts a few words in the place of each asset, archive and resource reference. */

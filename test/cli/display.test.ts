@@ -51,7 +51,7 @@ function play(
     { id, stack: stackIdSchema.parse("shop/dev"), kind, options: {}, createdAt: 0 },
     options,
   );
-  for (const [i, event] of events.entries()) display.show({ ...event, time: (i + 1) * 1000 });
+  for (const [i, event] of events.entries()) display.show({ time: (i + 1) * 1000, ...event });
   display.close();
   return { out: out.join("\n"), err: err.join("\n"), display };
 }
@@ -146,6 +146,16 @@ test("what a later slice repeats is not shown twice", () => {
   ];
   const { out } = play([...once, ...once, end("succeeded", { create: 1 })]);
   expect(out.match(/db creat\w+/g)).toEqual(["db creating", "db created"]);
+});
+
+test.each([
+  ["unknown", "1 of unknown outcome"],
+  ["failed", "1 failed"],
+] as const)("a step stays %s, although its beginning is stored after its end", (state, words) => {
+  const events = [step("db", "create", state), step("db", "create", "running", { time: 500 }), end("cancelled", {})];
+  const { out } = play(events);
+  expect(out).toContain(words);
+  expect(out).not.toContain("did not finish");
 });
 
 test("the plan of a gated deployment is kept apart from what was then done", () => {

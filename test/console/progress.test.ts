@@ -95,3 +95,12 @@ test("a dependency that leaves a component is drawn from the component, and a re
   expect(edges(false)).toEqual(["service > cdn"]);
   expect(edges(true)).toEqual(["bucket > object", "service > cdn"]);
 });
+
+test("a step that has ended is begun again only by a newer event, and never if its outcome is unknown", () => {
+  const items = applied(
+    [said("late", "create", "skipped", { time: 5 }), said("late", "create", "running", { time: 4 })],
+    [said("again", "create", "failed", { time: 5 }), said("again", "create", "running", { time: 6 })],
+    [said("lost", "create", "unknown", { time: 5 }), said("lost", "create", "waiting", { time: 6 })],
+  );
+  expect([...items.values()].map(({ state }) => state)).toEqual(["skipped", "running", "unknown"]);
+});

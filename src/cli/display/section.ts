@@ -1,5 +1,5 @@
 import type { ResourceEvent } from "../../model/event.ts";
-import { isOpen, type Step } from "../../model/showing.ts";
+import { isOpen, recordStep, type Step } from "../../model/showing.ts";
 import { nameOf, ROOT_TYPE, typeOf, type Urn } from "../../model/urn.ts";
 import { inert } from "../terminal/text.ts";
 
@@ -41,9 +41,9 @@ function keep(set: Set<Row>, row: Row, member: boolean): void {
   else set.delete(row);
 }
 
-/** Returns the row, and whether the event was news: a later slice repeats what an earlier one said. */
+/** Returns the row, and whether the event was news. */
 export function record(section: Section, event: ResourceEvent & { time: number }): { row: Row; news: boolean } {
-  const { urn, op, state, time } = event;
+  const { urn } = event;
   const row = section.rows.get(urn) ?? {
     urn,
     type: inert(typeOf(urn)),
@@ -56,16 +56,7 @@ export function record(section: Section, event: ResourceEvent & { time: number }
   row.parent = event.parent ?? row.parent;
   row.custom = event.custom ?? row.custom;
 
-  // A resource is `same` only until something else is known of it, as while a refresh reads it.
-  if (op !== "same") row.steps = row.steps.filter((step) => step.op !== "same");
-  const known = row.steps.find((step) => step.op === op);
-  const news = known === undefined || (known.state !== state && known.state !== "done");
-  const step = known ?? { op, state, startedAt: time, changedAt: time, diff: [] };
-  if (!known) row.steps.push(step);
-  if (news) Object.assign(step, { state, changedAt: time });
-  step.diff = event.diff ?? step.diff;
-  step.note = event.note ?? step.note;
-  if (!isOpen(step)) row.statusLine = undefined;
+  const news = recordStep(row, event);
 
   const failed = row.steps.some((each) => each.state === "failed" || each.state === "unknown");
   const open = row.custom && row.steps.some(isOpen);

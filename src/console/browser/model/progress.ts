@@ -1,5 +1,5 @@
 import type { DeploymentEvent } from "../../../model/event.ts";
-import { isOpen, type Step } from "../../../model/showing.ts";
+import { recordStep, type Step } from "../../../model/showing.ts";
 import type { Urn } from "../../../model/urn.ts";
 
 export type EventOf<T extends DeploymentEvent["type"]> = Extract<DeploymentEvent, { type: T }>;
@@ -39,8 +39,8 @@ function enter(progress: Progress, stage: Stage): Entries {
   return entries;
 }
 
-function recordStep(entries: Entries, event: EventOf<"resource">): void {
-  const { urn, op, state, time } = event;
+function recordResource(entries: Entries, event: EventOf<"resource">): void {
+  const { urn, op } = event;
   const entry = entries.get(urn) ?? { urn, custom: true, dependencies: [], steps: [] };
   entries.set(urn, entry);
   // The original of a replacement may have had other relations than the resource has now.
@@ -49,15 +49,7 @@ function recordStep(entries: Entries, event: EventOf<"resource">): void {
     entry.parent = event.parent ?? entry.parent;
     entry.dependencies = event.dependencies ?? entry.dependencies;
   }
-  if (op !== "same") entry.steps = entry.steps.filter((step) => step.op !== "same");
-  const known = entry.steps.find((step) => step.op === op);
-  const step = known ?? { op, state, startedAt: time, changedAt: time, diff: [] };
-  if (!known) entry.steps.push(step);
-  // A later slice repeats what an earlier one said.
-  if (step.state !== state && step.state !== "done") Object.assign(step, { state, changedAt: time });
-  step.diff = event.diff ?? step.diff;
-  step.note = event.note ?? step.note;
-  if (!isOpen(step)) entry.statusLine = undefined;
+  recordStep(entry, event);
 }
 
 export function record(progress: Progress, event: DeploymentEvent): void {
@@ -67,7 +59,7 @@ export function record(progress: Progress, event: DeploymentEvent): void {
       if (event.phase === "refresh" || event.phase === "plan" || event.phase === "apply") enter(progress, event.phase);
       return;
     case "resource":
-      recordStep(enter(progress, progress.stage ?? "apply"), event);
+      recordResource(enter(progress, progress.stage ?? "apply"), event);
       return;
     case "log": {
       const entry = event.urn && progress.stage && progress.stages.get(progress.stage)?.get(event.urn);
