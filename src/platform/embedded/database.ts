@@ -19,11 +19,15 @@ const SCHEMA = `
   PRAGMA user_version = ${SCHEMA_VERSION};`;
 
 const BUSY_MILLISECONDS = 30_000;
+/** SQLite waits for a lock with the whole process blocked, so a write waits in stretches no longer than this. */
+const BLOCK_MILLISECONDS = 200;
 
 type Parameter = string | number | Buffer | null;
 
 interface Write {
   durable: boolean;
+  /** When it gives up waiting for another process's lock, by `performance.now()`. */
+  until: number;
   /** Makes the change, and returns what to do once it is committed. */
   apply(): () => void;
   reject(error: unknown): void;
@@ -96,7 +100,8 @@ export class Database {
         const result = change();
         return () => resolve(result);
       };
-      if (this.#waiting.push({ durable, apply, reject }) === 1) setImmediate(() => this.#commit());
+      if (this.#waiting.push({ durable, until: performance.now() + BUSY_MILLISECONDS, apply, reject }) === 1)
+        setImmediate(() => this.#commit());
     });
   }
 
@@ -116,13 +121,24 @@ export class Database {
       const syncs = writes.some((write) => write.durable);
       if (syncs !== this.#syncs) this.#connection.exec(`PRAGMA synchronous = ${syncs ? "FULL" : "NORMAL"}`);
       this.#syncs = syncs;
-      this.#connection.exec("BEGIN IMMEDIATE");
+      this.#begin();
       const acknowledgements = writes.map((write) => write.apply());
       this.#connection.exec("COMMIT");
       for (const acknowledge of acknowledgements) acknowledge();
     } catch (error) {
-      for (const write of writes) write.reject(error);
+      const retried = (write: Write): boolean => hasCode(error, "SQLITE_BUSY") && performance.now() < write.until;
+      for (const write of writes) retried(write) ? this.#waiting.push(write) : write.reject(error);
+      if (this.#waiting.length > 0) void setTimeout(BLOCK_MILLISECONDS / 10).then(() => this.#commit());
       if (this.#connection.open && this.#connection.inTransaction) this.#connection.exec("ROLLBACK");
+    }
+  }
+
+  #begin(): void {
+    this.#connection.exec(`PRAGMA busy_timeout = ${BLOCK_MILLISECONDS}`);
+    try {
+      this.#connection.exec("BEGIN IMMEDIATE");
+    } finally {
+      this.#connection.exec(`PRAGMA busy_timeout = ${BUSY_MILLISECONDS}`);
     }
   }
 

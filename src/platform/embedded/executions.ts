@@ -23,6 +23,8 @@ export interface Executions {
 export function executionRecords(database: Database, ownersDir: string, clock: Clock): Executions {
   let self: Owner | undefined;
   let prunedAt = Number.NEGATIVE_INFINITY;
+  /** Executions of this process that have ended, which the store has not taken note of. */
+  const unrecorded = new Set<string>();
 
   const lives = (owner: string): boolean => owner === self?.id || isAlive(ownersDir, owner);
 
@@ -54,13 +56,16 @@ export function executionRecords(database: Database, ownersDir: string, clock: C
 
     async end(workflow, name) {
       const sql = "UPDATE executions SET owner = NULL, keep_until = ? WHERE workflow = ? AND name = ?";
+      unrecorded.add(`${workflow} ${name}`);
       await database.write(() => database.run(sql, clock.now() + KEEP[workflow], workflow, name), { durable: false });
+      unrecorded.delete(`${workflow} ${name}`);
     },
 
     status(workflow, name) {
       const sql = "SELECT owner FROM executions WHERE workflow = ? AND name = ?";
       const row = database.get<{ owner: string | null }>(sql, workflow, name);
       if (!row) return "missing";
+      if (unrecorded.has(`${workflow} ${name}`)) return "ended";
       return row.owner !== null && lives(row.owner) ? "running" : "ended";
     },
 

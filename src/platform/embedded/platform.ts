@@ -12,6 +12,7 @@ import { localHost } from "./host.ts";
 import { fileKeys } from "./keys.ts";
 import { sqliteTable } from "./table.ts";
 import { type Functions, workflowRunner } from "./workflows.ts";
+import { type OnWriteTrouble, watchWrites } from "./write-watch.ts";
 
 export interface EmbeddedOptions {
   home: string;
@@ -20,6 +21,7 @@ export interface EmbeddedOptions {
   functions: Functions;
   /** Takes the place of the intervals between a workflow's retries. */
   retryMilliseconds?: number;
+  onWriteTrouble?: OnWriteTrouble;
 }
 
 export interface Embedded {
@@ -31,7 +33,7 @@ export interface Embedded {
 }
 
 export async function openEmbedded(options: EmbeddedOptions): Promise<Embedded> {
-  const { env, functions, retryMilliseconds, clock = systemClock } = options;
+  const { env, functions, retryMilliseconds, clock = systemClock, onWriteTrouble = () => {} } = options;
   const home = resolve(options.home);
   const slice = sliceMilliseconds(env);
   const database = await Database.open(join(home, "stepwell.db"));
@@ -43,10 +45,13 @@ export async function openEmbedded(options: EmbeddedOptions): Promise<Embedded> 
     sliceMilliseconds: slice,
     retryMilliseconds,
   });
+  const [table, blobs] = [sqliteTable(database, clock), fileBlobs(join(home, "blobs"))];
+  // Each has a watch of its own, or a good write of one would end the other's trouble.
+  const [watchTable, watchBlobs] = [watchWrites(onWriteTrouble), watchWrites(onWriteTrouble)];
   return {
     platform: {
-      table: sqliteTable(database, clock),
-      blobs: fileBlobs(join(home, "blobs")),
+      table: { ...table, put: (item, expected) => watchTable(table.put(item, expected)) },
+      blobs: { ...blobs, put: (key, data) => watchBlobs(blobs.put(key, data)) },
       workflows: runner,
       keys: fileKeys(join(home, "keys"), env),
       host: localHost(home, env),
