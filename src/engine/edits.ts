@@ -1,7 +1,7 @@
 import { mapReferences, type Resource, referencesOf } from "../model/resource.ts";
 import { isProviderType, type Urn } from "../model/urn.ts";
 import type { Slot } from "./journal.ts";
-import { rank } from "./order.ts";
+import { standsBefore } from "./order.ts";
 import type { State } from "./state.ts";
 
 // The three ways in which entries change. Each takes a valid state to a valid state.
@@ -16,10 +16,10 @@ export function place(state: State, slot: Slot, resource: Resource, replaces?: S
     const nothingToDelete = old.external || (old.pendingReplacement && !isProviderType(old.type));
     if (nothingToDelete) state.delete(predecessor);
     else state.set(predecessor, { ...old, delete: true, protect: undefined });
-    state.fresh.delete(predecessor);
+    state.unmarkFresh(predecessor);
   }
   state.set(slot, withoutDangling(state, resource));
-  state.fresh.add(slot);
+  state.markFresh(slot);
   if (old && old.urn !== resource.urn) rename(state, old.urn, resource);
 }
 
@@ -44,14 +44,9 @@ export function remove(state: State, slot: Slot): void {
   const gone = state.get(slot);
   const others = state.slotsOf(gone.urn).filter((other) => other !== slot);
   const users = others.some((other) => !state.get(other).delete) ? [] : state.usersOf(gone.urn);
-  const ranks = others.length > 0 && users.length > 0 ? rank(state) : undefined;
+  const unserved = users.filter((user) => !others.some((other) => standsBefore(state, other, user)));
   state.delete(slot);
-  for (const user of users) {
-    if (others.some((other) => (ranks?.get(other) ?? 0) < (ranks?.get(user) ?? 0))) continue;
-    const resource = state.get(user);
-    const mended = mapReferences(resource, (urn) => (urn === gone.urn ? undefined : urn));
-    state.set(user, resource.parent === gone.urn ? { ...mended, parent: gone.parent } : mended);
-  }
+  for (const user of unserved) state.unlink(user, gone);
 }
 
 /** Notes that a resource is gone from the cloud. Before a replacement its entry stays, for its dependents' sake. */

@@ -34,7 +34,7 @@ export class Fold {
     if ("op" in entry) this.count(entry.op);
     switch (entry.kind) {
       case "keep":
-        state.fresh.add(entry.slot);
+        state.markFresh(entry.slot);
         return;
       case "skip":
       case "ack":
