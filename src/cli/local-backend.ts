@@ -15,8 +15,18 @@ function userName(env: NodeJS.ProcessEnv): string {
   }
 }
 
-export async function openLocal(home: string, env: NodeJS.ProcessEnv): Promise<LocalBackend> {
-  const { services, idle, close } = await openService({ home, env });
+export async function openLocal(
+  home: string,
+  env: NodeJS.ProcessEnv,
+  remark: (text: string) => void,
+): Promise<LocalBackend> {
+  const onWriteTrouble = (reason: string | undefined): void =>
+    remark(
+      reason === undefined
+        ? "The store can be written again."
+        : `The store in ${home} cannot be written: ${reason}. Trying again; no step starts meanwhile.`,
+    );
+  const { services, idle, close } = await openService({ home, env, onWriteTrouble });
   const { fetch } = createApi(services, { local: { actor: userName(env) } });
   return {
     client: createClient({ fetch }),

@@ -79,10 +79,14 @@ export async function drive(
 ): Promise<Outcome> {
   const backend = await session.backend();
   const interrupts = catchInterrupts(backend);
+  const { remark } = session;
   try {
     const display = displayFor(session, backend, await start(backend), flags);
     interrupts.aim(display);
-    const deployment = await show(backend, display, "approval");
+    session.remark = (text) => display.remark(text);
+    const deployment = await show(backend, display, "approval").finally(() => {
+      session.remark = remark;
+    });
     if (interrupts.count > 1 || deployment.cancel?.force) session.abandon();
     // Housekeeping must not fail a deployment that has succeeded. What it leaves, the next round finds.
     if (deployment.status === "succeeded") await backend.expire().catch(() => undefined);

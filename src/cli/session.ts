@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import type { Client } from "../api/client.ts";
@@ -7,22 +8,27 @@ import type { StackId } from "../model/stack.ts";
 import type { Project } from "../project/project.ts";
 import type { Backend, LocalBackend } from "./backend.ts";
 import type { Terminal } from "./terminal/terminal.ts";
+import { inertLines } from "./terminal/text.ts";
 
 /** What one command works with. Each part is loaded and opened only when it is asked for, and then once. */
 export class Session {
   readonly cwd: string;
   readonly home: string;
+  readonly env: NodeJS.ProcessEnv;
   private found?: Promise<Project>;
   private chosen?: Promise<Backend>;
   private embedded?: Promise<LocalBackend>;
   private abandoned = false;
+  /** Says something unasked. While a deployment is being drawn, its display does that. */
+  remark = (text: string): void => this.terminal.tell(inertLines(text));
 
   constructor(
     readonly terminal: Terminal,
-    readonly env: NodeJS.ProcessEnv,
+    env: NodeJS.ProcessEnv,
     cwd = ".",
   ) {
     this.cwd = resolve(cwd);
+    this.env = locatePassphraseFile(env, this.cwd);
     this.home = resolve(env.STEPWELL_HOME || join(homedir(), ".stepwell"));
   }
 
@@ -38,7 +44,9 @@ export class Session {
 
   /** The embedded default, whether or not the user is logged in elsewhere. */
   local(): Promise<LocalBackend> {
-    this.embedded ??= import("./local-backend.ts").then(({ openLocal }) => openLocal(this.home, this.env));
+    this.embedded ??= import("./local-backend.ts").then(({ openLocal }) =>
+      openLocal(this.home, this.env, (text) => this.remark(text)),
+    );
     return this.embedded;
   }
 
@@ -74,6 +82,12 @@ export class Session {
     if (!this.abandoned) await local?.idle();
     await local?.close();
   }
+}
+
+/** A passphrase file that is not found from where the command was started is looked for from `--cwd`, as Pulumi does. */
+function locatePassphraseFile(env: NodeJS.ProcessEnv, cwd: string): NodeJS.ProcessEnv {
+  const file = env.PULUMI_CONFIG_PASSPHRASE_FILE;
+  return file && !existsSync(file) ? { ...env, PULUMI_CONFIG_PASSPHRASE_FILE: resolve(cwd, file) } : env;
 }
 
 export function isNotFound(error: unknown): boolean {

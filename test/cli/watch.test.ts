@@ -1,0 +1,54 @@
+import { afterEach, expect, test, vi } from "vitest";
+import type { Backend } from "../../src/cli/backend.ts";
+import { Display } from "../../src/cli/display/display.ts";
+import { createPaint } from "../../src/cli/terminal/paint.ts";
+import { watch } from "../../src/cli/watch.ts";
+import type { EventBody } from "../../src/model/event.ts";
+import { deploymentIdSchema, stackIdSchema } from "../../src/model/stack.ts";
+
+afterEach(() => void vi.useRealTimers());
+
+const silence = (minutes: number): EventBody[][] => Array.from({ length: minutes }, () => []);
+
+/** Follows a deployment whose pages of events come a minute apart, and returns the CLI's own remarks. */
+async function remarksOn(pages: EventBody[][]): Promise<string[]> {
+  vi.useFakeTimers({ toFake: ["Date"] });
+  const client = {
+    events: async () => {
+      vi.advanceTimersByTime(60_000);
+      const items = (pages.shift() ?? []).map((event) => ({ ...event, time: Date.now() }));
+      return { items, done: pages.length === 0 };
+    },
+    getDeployment: async () => ({ status: "succeeded" }),
+  };
+  const backend = { client, url: "http://127.0.0.1", recover: async () => {} } as unknown as Backend;
+
+  const told: string[] = [];
+  const [paint, ignore] = [createPaint(false), () => {}];
+  const tell = (lines: string | readonly string[]) => void told.push(...[lines].flat());
+  const display = new Display(
+    { print: ignore, printExact: ignore, tell, paint, paintTold: paint, interactive: false },
+    {
+      id: deploymentIdSchema.parse("0123456789abcdef0123"),
+      stack: stackIdSchema.parse("shop/dev"),
+      kind: "up",
+      options: {},
+      createdAt: 0,
+    },
+    { json: true },
+  );
+  await watch(backend, display, "end");
+  return told;
+}
+
+test("an installation's silence during the changes is remarked on each time that it doubles, and news resets it", async () => {
+  const news: EventBody = { type: "log", severity: "info", message: "still here" };
+  const remarks = await remarksOn([[{ type: "phase", phase: "apply" }], ...silence(7), [news], ...silence(3), []]);
+  expect(remarks).toEqual(
+    ["2m0s", "4m0s", "2m0s"].map((time) => `No news for ${time}: a step is slow, or the store cannot be written.`),
+  );
+});
+
+test("a wait for approval is no silence", async () => {
+  expect(await remarksOn([[{ type: "phase", phase: "approval" }], ...silence(10)])).toEqual([]);
+});
