@@ -12,6 +12,7 @@ import { readStackFile } from "../project/stack-file.ts";
 import { providerLoader } from "../providers/load.ts";
 import { openCipher } from "../state/secrets.ts";
 import { findStack } from "../state/stacks.ts";
+import { actionOf } from "./options.ts";
 import { openProjectFolder, type ProjectFolder } from "./project-folder.ts";
 import type { Toolkit, ToolkitContext } from "./toolkit.ts";
 
@@ -39,7 +40,8 @@ export async function sourceToolkit(context: ToolkitContext): Promise<Toolkit> {
   });
   const config = once(async (): Promise<Config> => {
     const file = await readStackFile(await project(), deployment.options.configFrom ?? names.stack);
-    return resolveConfig(await project(), file, () => configCipher(context, file.secrets));
+    const validate = actionOf(deployment) === "up" || deployment.options.runProgram === true;
+    return resolveConfig(await project(), file, () => configCipher(context, file.secrets), { validate });
   });
   const workingDir = async (): Promise<string> => entryOf(await project()).cwd;
   const assets = () => import("../sources/assets.ts");
