@@ -6,20 +6,33 @@ import type { LoadProvider, PackageSpec, Provider } from "./provider.ts";
 import { configOf, pluginOf } from "./provider-config.ts";
 import { unconfigured } from "./unconfigured.ts";
 
-/** The running providers of one deployment. Each is loaded when first used, and configured once. */
+interface Instance {
+  provider: Promise<Provider>;
+  /** It has been given to a provider's entry, to be configured. */
+  taken: boolean;
+  /** False once it has failed to start, or has died. */
+  usable(): boolean;
+}
+
+/**
+ * The running providers of one deployment. Each is loaded when first used, and configured once. If it dies, the next
+ * to ask for it gets a new one, so callers should ask for each call rather than keep a provider.
+ */
 export class ProviderPool {
   private readonly all: Promise<Provider>[] = [];
   /** By plugin. An instance that has checked some config goes on to serve the first provider that needs one. */
-  private readonly loaded = new Map<string, { provider: Promise<Provider>; taken: boolean }>();
-  private readonly configuredByKey = new Map<string, Promise<Provider>>();
+  private readonly loaded = new Map<string, Instance>();
+  private readonly configuredByKey = new Map<string, Instance>();
   private readonly keys = new WeakMap<Resource, string>();
   closed = false;
+  /** Why the providers were told to give up their calls, if they were. That reaches every user of the pool. */
+  cancelledBecause: string | undefined;
 
   constructor(private readonly load: LoadProvider) {}
 
   /** An instance for the calls that need no config. */
   plugin(spec: PackageSpec, envVarMappings?: Record<string, string>): Promise<Provider> {
-    return this.instance(spec, envVarMappings, false);
+    return this.instance(spec, envVarMappings, false).provider;
   }
 
   pluginFor(entry: Resource): Promise<Provider> {
@@ -31,12 +44,14 @@ export class ProviderPool {
   configured(entry: Resource): Promise<Provider> {
     const key = this.keys.get(entry) ?? keyOf(entry);
     this.keys.set(entry, key);
-    const provider = this.configuredByKey.get(key) ?? this.configure(entry);
-    this.configuredByKey.set(key, provider);
-    return provider;
+    const known = this.configuredByKey.get(key);
+    const instance = known?.usable() ? known : this.configure(entry);
+    this.configuredByKey.set(key, instance);
+    return instance.provider;
   }
 
-  async cancel(): Promise<void> {
+  async cancel(reason: string): Promise<void> {
+    this.cancelledBecause ??= reason;
     await Promise.allSettled(this.all.map(async (provider) => (await provider).cancel()));
   }
 
@@ -45,30 +60,45 @@ export class ProviderPool {
     await Promise.allSettled(this.all.splice(0).map(async (provider) => (await provider).close()));
   }
 
-  private async configure(entry: Resource): Promise<Provider> {
-    if (containsUnknown(entry.inputs)) return unconfigured(await this.pluginFor(entry));
+  private configure(entry: Resource): Instance {
     const { spec, envVarMappings } = pluginOf(entry);
-    const provider = await this.instance(spec, envVarMappings, true);
-    await provider.configure({ urn: entry.urn, id: entry.id ?? "", inputs: configOf(entry.inputs) });
-    return provider;
+    const known = !containsUnknown(entry.inputs);
+    const instance = this.instance(spec, envVarMappings, known);
+    const configure = async (provider: Provider): Promise<Provider> => {
+      await provider.configure({ urn: entry.urn, id: entry.id ?? "", inputs: configOf(entry.inputs) });
+      return provider;
+    };
+    return { ...instance, provider: instance.provider.then(known ? configure : unconfigured) };
   }
 
-  private instance(
-    spec: PackageSpec,
-    envVarMappings: Record<string, string> | undefined,
-    take: boolean,
-  ): Promise<Provider> {
-    if (this.closed) return Promise.reject(new UserError("The deployment is stopping", "failed"));
+  private instance(spec: PackageSpec, envVarMappings: Record<string, string> | undefined, take: boolean): Instance {
+    if (this.closed) {
+      const provider = Promise.reject(new UserError("The deployment is stopping", "failed"));
+      return { provider, taken: false, usable: () => false };
+    }
     const key = JSON.stringify([spec.name, spec.version, spec.downloadUrl, spec.parameterization, envVarMappings]);
     let instance = this.loaded.get(key);
-    if (!instance || (take && instance.taken)) {
-      instance = { provider: this.load(spec, envVarMappings), taken: false };
+    if (!instance?.usable() || (take && instance.taken)) {
+      instance = watch(this.load(spec, envVarMappings));
       this.all.push(instance.provider);
       this.loaded.set(key, instance);
     }
     instance.taken ||= take;
-    return instance.provider;
+    return instance;
   }
+}
+
+function watch(provider: Promise<Provider>): Instance {
+  let process = { running: true };
+  provider.then(
+    (loaded) => {
+      process = loaded.process ?? process;
+    },
+    () => {
+      process = { running: false };
+    },
+  );
+  return { provider, taken: false, usable: () => process.running };
 }
 
 function keyOf({ urn, id, inputs = {} }: Resource): string {

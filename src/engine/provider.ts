@@ -1,3 +1,4 @@
+import { UserError } from "../model/errors.ts";
 import type { Attempt } from "../model/snapshot.ts";
 import type { Urn } from "../model/urn.ts";
 import type { Props } from "../model/value.ts";
@@ -86,6 +87,13 @@ export type Outcome =
   /** Only from a resumable provider: ask again, with this progress in the attempt. */
   | { status: "waiting"; progress: Props; retryAfterSeconds: number };
 
+/** The provider does not have the method, so there is no point in asking again. */
+export class NotImplemented extends UserError {
+  constructor(message: string) {
+    super(message, "failed");
+  }
+}
+
 /**
  * One instance of a provider. Values go in and come out with their secrets marked, whether or not the plugin behind
  * it knows secrets. Mutations report failure as an `Outcome`; every other method throws a `UserError`.
@@ -93,6 +101,8 @@ export type Outcome =
 export interface Provider {
   /** Calling a mutation again with the same attempt goes on with it, and never does it twice. */
   readonly resumable: boolean;
+  /** Of a provider that runs in another process, which can die. */
+  readonly process?: { readonly running: boolean };
 
   checkConfig(request: { urn: Urn; olds: Props; news: Props }): Promise<CheckResult>;
   diffConfig(request: DiffRequest): Promise<DiffResult>;
@@ -112,6 +122,8 @@ export interface Provider {
   create(request: CreateRequest): Promise<Outcome>;
   update(request: UpdateRequest): Promise<Outcome>;
   delete(request: DeleteRequest): Promise<Outcome>;
+  /** Of a resumable provider: whether the cloud has accepted the attempt's delete, and has not failed it. It only looks. */
+  isDeleting?(request: { urn: Urn; id: string; attempt: Attempt }): Promise<boolean>;
 
   invoke(request: { token: string; args: Props; preview: boolean }): Promise<CallResult>;
   /** Runs a method of a remote component, which may register resources with the monitor. */

@@ -56,7 +56,7 @@ export class Worker {
   interrupt(reason: string): void {
     if (this.interrupted) return;
     this.interrupted = true;
-    void this.bench.providers.cancel();
+    void this.bench.providers.cancel(reason);
     void this.platform.clock.sleep(GRACE_MS).then(() => this.giveUpWith({ status: "unknown", message: reason }));
   }
 
@@ -154,16 +154,20 @@ export class Worker {
 
     if (outcome.status !== "waiting") {
       const undone = "outputs" in outcome ? { ...outcome, outputs: inputs.undo(outcome.outputs) } : outcome;
-      return void (await this.settle(
-        step,
-        resultOfOutcome(step, undone, { preview: false, now: clock.now() }),
-        entitlement,
-      ));
+      const result = resultOfOutcome(step, undone, { preview: false, now: clock.now() });
+      return void (await this.settle(step, provider.resumable ? result : this.doubted(result), entitlement));
     }
     if (claim || !equal(progress, outcome.progress))
       await this.store(step, { state: "waiting", progress: outcome.progress }, claim);
     if (claim) this.bench.emit({ type: "resource", urn: step.resource.urn, op: step.op ?? "same", state: "waiting" });
     return clock.now() + outcome.retryAfterSeconds * 1000;
+  }
+
+  /** A plugin that is told to stop reports an error, whatever it had done by then. */
+  private doubted(result: StepResult): StepResult {
+    const reason = this.bench.providers.cancelledBecause;
+    if (result.status !== "failed" || reason === undefined) return result;
+    return { status: "unknown", message: `${reason} (the plugin then said: ${result.message})` };
   }
 
   private settle(step: Step, result: StepResult, { claim, progress }: Entitlement): Promise<void> {
@@ -187,7 +191,7 @@ export class Worker {
         await recordStep(platform, id, step.id, record, claim);
         return platform.doorbell.ring(stepsTopic(id));
       } catch (error) {
-        if (platform.clock.now() >= until) throw error;
+        if (error instanceof UserError || platform.clock.now() >= until) throw error;
       }
     }
   }

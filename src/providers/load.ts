@@ -1,4 +1,4 @@
-import type { LoadProvider } from "../engine/provider.ts";
+import type { LoadProvider, PackageSpec } from "../engine/provider.ts";
 import type { Config } from "../model/config.ts";
 import type { Log } from "../model/event.ts";
 import type { Settings } from "../model/stack.ts";
@@ -16,10 +16,15 @@ export interface LoaderOptions {
   settings: Settings;
 }
 
+/** Whether Stepwell serves the package itself. Any other is served by a plugin, which is handed config. */
+export function isBuiltIn(spec: PackageSpec, settings: Settings): boolean {
+  return spec.name === "aws-native" && !spec.parameterization && settings.awsNative !== "plugin";
+}
+
 export function providerLoader(options: LoaderOptions): LoadProvider {
   return async (spec, envVarMappings = {}) => {
     const env = mapEnvironment(options.env, envVarMappings);
-    if (spec.name === "aws-native" && !spec.parameterization && options.settings.awsNative !== "plugin") {
+    if (isBuiltIn(spec, options.settings)) {
       const { cloudControlProvider } = await import("./cloud-control/provider.ts");
       return cloudControlProvider({ env, clock: options.platform.clock, log: options.log });
     }

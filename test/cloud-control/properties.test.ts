@@ -335,3 +335,11 @@ describe("read", () => {
     expect(await b.provider.read(queue)).toBeUndefined();
   });
 });
+
+test("a number from AWS that is too large to store is refused, and its resource can still be deleted", async () => {
+  const b = await bench();
+  const queue = await b.create(QUEUE, {});
+  b.tamper(queue, { RedrivePolicy: { maxReceiveCount: "1e999" } });
+  await expect(b.refresh(queue)).rejects.toThrow('"maxReceiveCount" holds a number that is too large');
+  expect(await b.finish((by, attempt) => by.delete({ ...queue, attempt }))).toMatchObject({ status: "done" });
+});

@@ -8,6 +8,7 @@ import { type Props, Secret, SIGNATURE_KEY, Signature } from "../../src/model/va
 import { runProgram } from "../programs/run.ts";
 import { type Sandbox, sandbox } from "../support/cli.ts";
 import { filesProject } from "../support/files-plugin.ts";
+import { living } from "../support/processes.ts";
 import { recordingMonitor } from "../support/recording-monitor.ts";
 import { loaderIn } from "./load.ts";
 
@@ -67,6 +68,17 @@ test("a reply is a failure, a death during the call is unknown, and a death befo
     message: "the plugin files exited with code 3 before it could be asked to Create",
   });
   expect(await box.cloud.mutations()).toHaveLength(3);
+});
+
+test("a death that this process was too busy or frozen to notice is a failure too", async () => {
+  const box = await filesProject("");
+  const provider = await configured(box, { name: "files" });
+  await provider.check({ urn, olds: {}, news: {}, seed });
+  const [call] = await box.cloud.calls();
+  const pid = call?.pid ?? expect.unreachable("the plugin was not called");
+  process.kill(pid, "SIGKILL");
+  while (living([pid]).length > 0);
+  expect(await provider.create({ urn, inputs: {}, attempt })).toMatchObject({ status: "failed" });
 });
 
 test("closing a plugin during a call leaves the outcome unknown, and no process", async () => {

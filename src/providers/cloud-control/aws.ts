@@ -7,6 +7,7 @@ import { clientConfig } from "../../platform/client-config.ts";
 import type { Clock } from "../../platform/ports.ts";
 import type { Config, Env } from "./config.ts";
 import { findCredentials } from "./credentials.ts";
+import { parseFinite } from "./documents.ts";
 import { backoffSeconds, faultOf, isTransient } from "./faults.ts";
 
 const eventSchema = z.object({
@@ -129,7 +130,7 @@ export function connect(config: Config, env: Env, clock: Clock, stop: () => Abor
       );
       if (!reply) return undefined;
       const found = reply.ResourceDescription;
-      return { id: found?.Identifier ?? Identifier, model: propsSchema.parse(JSON.parse(found?.Properties ?? "")) };
+      return { id: found?.Identifier ?? Identifier, model: propsSchema.parse(parseFinite(found?.Properties ?? "")) };
     },
 
     status: (RequestToken) =>

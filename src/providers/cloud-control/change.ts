@@ -1,5 +1,6 @@
 import type { DeleteRequest, Outcome, UpdateRequest } from "../../engine/provider.ts";
-import { typeOf } from "../../model/urn.ts";
+import type { Attempt } from "../../model/snapshot.ts";
+import { typeOf, type Urn } from "../../model/urn.ts";
 import { equal, type Props } from "../../model/value.ts";
 import type { RequestEvent } from "./aws.ts";
 import { explain, type Fault, faultOf, ifTransient } from "./faults.ts";
@@ -9,6 +10,7 @@ import {
   awaitOthers,
   type Call,
   failureOf,
+  hasEnded,
   lookAgain,
   mayRetry,
   nextRound,
@@ -16,8 +18,10 @@ import {
   unresolved,
 } from "./operation.ts";
 import { patchFor } from "./patch.ts";
+import { progressOf } from "./progress.ts";
 import type { ResourceType } from "./resource-type.ts";
 import { keepSecret, stillSecret } from "./secrets.ts";
+import type { Session } from "./session.ts";
 import { outputsOf, recordedInputs, reportedModel } from "./state.ts";
 
 /**
@@ -85,6 +89,22 @@ export function updating(call: Call, request: UpdateRequest): Operation {
   }
 
   return { start, settle, forgotten: async () => nextRound(call), abandon: (fault) => abandon(call, fault) };
+}
+
+/**
+ * Without the request's token, any open delete of the resource counts. One that has ended does not: it may have been
+ * of an earlier resource with this identifier, and a read shows what it did.
+ */
+export async function isDeleting({ aws, typeFor }: Session, urn: Urn, id: string, attempt: Attempt): Promise<boolean> {
+  const { request } = progressOf(attempt);
+  const own = request === undefined ? undefined : await aws.status(request);
+  if (own && (!hasEnded(own) || own.OperationStatus === "SUCCESS")) return true;
+  const { name } = await typeFor(typeOf(urn));
+  const open = await aws.requests({
+    Operations: ["DELETE"],
+    OperationStatuses: ["PENDING", "IN_PROGRESS", "CANCEL_IN_PROGRESS"],
+  });
+  return open.some((event) => event.TypeName === name && event.Identifier === id);
 }
 
 export function deletion(call: Call, { urn, id }: DeleteRequest): Operation {

@@ -1,3 +1,4 @@
+import { UserError } from "../../model/errors.ts";
 import { isObject, type Value } from "../../model/value.ts";
 
 /** JSON text that is the same for equal values. They must hold no secret marks. */
@@ -6,6 +7,14 @@ export function canonical(value: Value): string {
   if (!isObject(value)) return JSON.stringify(value);
   const members = Object.entries(value).map(([key, member]) => `${JSON.stringify(key)}:${canonical(member)}`);
   return `{${members.sort().join(",")}}`;
+}
+
+/** `JSON.parse`, but it refuses a number such as 1e999, which would be read as Infinity and then stored as null. */
+export function parseFinite(text: string): Value {
+  return JSON.parse(text, (key, value: Value) => {
+    if (typeof value !== "number" || Number.isFinite(value)) return value;
+    throw new UserError(`the property "${key}" holds a number that is too large to store: change it in AWS`);
+  });
 }
 
 /** An object or a list, given as such or as JSON text. */

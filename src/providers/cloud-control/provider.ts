@@ -6,7 +6,7 @@ import type { Attempt } from "../../model/snapshot.ts";
 import { nameOf, typeOf, type Urn } from "../../model/urn.ts";
 import { equal, own, type Props, type Value } from "../../model/value.ts";
 import type { Clock } from "../../platform/ports.ts";
-import { deletion, updating } from "./change.ts";
+import { deletion, isDeleting, updating } from "./change.ts";
 import { check, plainInputs } from "./check.ts";
 import { checkConfig, diffConfig, type Env, parseConfig } from "./config.ts";
 import { programPath } from "./convert.ts";
@@ -128,6 +128,8 @@ export function cloudControlProvider({ env, clock, log }: { env: Env; clock: Clo
       if (!request.attempt) return { status: "done", outputs: {} };
       return mutate(request, request.attempt, request.inputs, (call) => deletion(call, request));
     },
+
+    isDeleting: ({ urn, id, attempt }) => explained(subject(urn), null, () => isDeleting(session(), urn, id, attempt)),
 
     invoke: ({ token, args }) => explained(token, args, () => invoke(session(), token, args)),
     call: lacks("methods"),

@@ -1,32 +1,51 @@
+import { setImmediate } from "node:timers/promises";
 import type { MethodDefinition } from "@grpc/grpc-js";
+import { NotImplemented } from "../../engine/provider.ts";
 import { UserError } from "../../model/errors.ts";
 import type { PluginProcess } from "../../protocol/plugin-process.ts";
 import { RpcError } from "../../protocol/rpc.ts";
 import { tidy } from "../../protocol/tidy.ts";
 import { describeRefusal } from "./messages.ts";
 
+// A bridge passes each call on to a provider of its own, and outlives it. It then answers with the errors of Go's gRPC
+// library, which look like any refusal. These are their texts for a call that broke off, and one that was never sent.
+const RELAY_BROKE = /error reading from server: |transport is closing/;
+const RELAY_UNREACHABLE = /transport: Error while dialing:? dial unix /;
+
 /** Calls a provider plugin, and puts its failures into words. */
 export class PluginClient {
   readonly title: string;
+  #relayDied = false;
 
   constructor(private readonly plugin: PluginProcess) {
     this.title = plugin.title;
   }
 
+  /** False once the plugin has died, or the provider behind it has. */
+  get running(): boolean {
+    return this.plugin.child.running && !this.#relayDied;
+  }
+
   /** Returns the failure, for a caller that has to know how far the call got. */
   async attempt<Q, R>(method: MethodDefinition<Q, R>, request: Q, timeoutMs?: number): Promise<R | RpcError> {
+    // The plugin may have died while this process was busy or frozen. Two turns of the event loop are sure to include a
+    // poll for that, and so tell a call that was never sent from one whose outcome is unknown.
+    await setImmediate();
+    await setImmediate();
     if (!this.plugin.child.running) return new RpcError("", "unsent");
     try {
       return await this.plugin.connection.call(method, request, timeoutMs);
     } catch (error) {
-      if (error instanceof RpcError) return error;
-      throw error;
+      if (!(error instanceof RpcError)) throw error;
+      const broke = RELAY_BROKE.test(error.message);
+      this.#relayDied ||= broke || RELAY_UNREACHABLE.test(error.message);
+      return broke ? new RpcError(error.message, "lost", false, error.status) : error;
     }
   }
 
   async ask<Q, R>(method: MethodDefinition<Q, R>, request: Q): Promise<R> {
     const response = await this.attempt(method, request);
-    if (response instanceof RpcError) throw new UserError(await this.explain(response, method), "failed");
+    if (response instanceof RpcError) throw await this.errorOf(response, method);
     return response;
   }
 
@@ -35,7 +54,12 @@ export class PluginClient {
     const response = await this.attempt(method, request);
     if (!(response instanceof RpcError)) return response;
     if (response.unimplemented) return undefined;
-    throw new UserError(await this.explain(response, method), "failed");
+    throw await this.errorOf(response, method);
+  }
+
+  async errorOf(error: RpcError, method: { path: string }): Promise<UserError> {
+    const message = await this.explain(error, method);
+    return error.unimplemented ? new NotImplemented(message) : new UserError(message, "failed");
   }
 
   async explain(error: RpcError, { path }: { path: string }): Promise<string> {

@@ -37,6 +37,7 @@ type Request<M extends keyof Provider> = Provider[M] extends (request: infer R, 
 /** A provider behind Pulumi's plugin protocol. */
 export class PluginProvider implements Provider {
   readonly resumable = false;
+  readonly process: { readonly running: boolean };
   readonly #client: PluginClient;
   readonly #components: Components;
   #accepts: Accepts = ACCEPTS_NONE;
@@ -49,6 +50,7 @@ export class PluginProvider implements Provider {
     root: string,
   ) {
     this.#client = new PluginClient(plugin);
+    this.process = this.#client;
     this.#components = new Components(this.#client, root);
   }
 
@@ -123,7 +125,7 @@ export class PluginProvider implements Provider {
     const response = await this.#client.attempt(service.read, request);
     const failed = response instanceof RpcError;
     const found = failed ? initFailureOf(response) : response;
-    if (failed && !found?.getId()) throw new UserError(await this.#client.explain(response, service.read), "failed");
+    if (failed && !found?.getId()) throw await this.#client.errorOf(response, service.read);
     if (!found?.getId()) return undefined;
     const restore = (props: Props): Props => restoreElided(props, [outputs, inputs]);
     return defined({
