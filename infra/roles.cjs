@@ -37,10 +37,16 @@ const startsDeployments = { write: ["stacks", "history#*"], start: ["deployment"
 /** An edit of state is a deployment too, and one that is refused leaves no record. */
 const submits = { read: ["history#*"], write: ["active"], remove: ["deployment#*", "history#*"], get: ["uploads/"] };
 
+/** Whoever looks for an upload, a bundle or an asset, or stores one, records that for expiry. */
+const usesSharedBlobs = { read: ["blob-uses"], write: ["blob-uses"] };
+
+/** A rollback, or a remediation, renews the record of which upload a commit became. */
+const reusesSources = [usesSharedBlobs, { read: ["commits"], write: ["commits"] }];
+
 const keepsTriggers = { read: TRIGGERS, write: TRIGGERS, remove: TRIGGERS };
 
 const runsTriggers = [
-  ...[endsDeployments, startsDeployments, submits, keepsTriggers],
+  ...[endsDeployments, startsDeployments, submits, keepsTriggers, ...reusesSources],
   {
     read: ["outbox"],
     remove: ["outbox"],
@@ -54,13 +60,17 @@ const runsTriggers = [
 const expires = {
   read: ["upkeep", "recent", "kept"],
   write: ["upkeep", "kept"],
-  remove: [...JOURNAL, "events#*", "recent", "kept"],
-  purge: ["journals/", "plans/", "snapshots/", "uploads/", "bundles/", "assets/"],
+  remove: [...JOURNAL, "events#*", "recent", "kept", "blob-uses"],
+  purge: ["journals/", "plans/", "snapshots/", "uploads/", "bundles/", "assets/", "removed/"],
 };
+
+/** It finds a stack's deployments on the rolls when the stack's own record is damaged. */
+const repairs = { read: ["recent", "kept"], put: ["damaged/"] };
 
 const ACCESS = {
   prepare: [
     readsDeployments,
+    usesSharedBlobs,
     {
       read: ["triggers#*", "commits"],
       write: ["deployment#*", "commits"],
@@ -70,9 +80,11 @@ const ACCESS = {
     },
   ],
   lock: [endsDeployments, startsDeployments],
-  preview: [readsDeployments, runsUsersCode, { put: ["plans/"] }],
+  // To plan a pending delete, it asks whether the worker that began it is still alive.
+  preview: [readsDeployments, runsUsersCode, { read: JOURNAL, describe: ["steps"], put: ["plans/"] }],
   evaluate: [
     readsDeployments,
+    usesSharedBlobs,
     runsUsersCode,
     {
       read: JOURNAL,
@@ -93,11 +105,12 @@ const ACCESS = {
   report: runsTriggers,
   tick: [...runsTriggers, expires],
   api: [
-    ...[endsDeployments, startsDeployments, submits, keepsTriggers],
+    ...[endsDeployments, startsDeployments, submits, keepsTriggers, repairs, ...reusesSources],
     {
       read: ["tokens"],
       write: ["tokens", "renames"],
       remove: ["tokens"],
+      put: ["removed/"],
       presign: ["uploads/"],
       seal: SEALED,
       unseal: ["passphrase", "git-credential", "webhook-secret"],

@@ -12,7 +12,7 @@ import {
 import { eventSchema } from "../model/event.ts";
 import { resourceSchema } from "../model/resource.ts";
 import { secretsProviderSchema } from "../model/snapshot.ts";
-import { deploymentIdSchema, settingsSchema, stackIdSchema } from "../model/stack.ts";
+import { deploymentIdSchema, type StackId, settingsSchema, stackIdSchema } from "../model/stack.ts";
 import { urnSchema } from "../model/urn.ts";
 import { propsSchema } from "../model/value.ts";
 
@@ -37,10 +37,12 @@ export const errorSchema = z.object({
 export interface Page<T> {
   items: T[];
   next?: string;
+  /** In a list that spans stacks: those that are left out, because they cannot be read until they are repaired. */
+  damaged?: StackId[];
 }
 
 export function pageOf<T>(item: z.ZodType<T>): z.ZodType<Page<T>> {
-  return z.object({ items: z.array(item), next: z.string().optional() });
+  return z.object({ items: z.array(item), next: z.string().optional(), damaged: z.array(stackIdSchema).optional() });
 }
 
 export const pageQuerySchema = z.strictObject({
@@ -52,7 +54,7 @@ export type PageQuery = z.infer<typeof pageQuerySchema>;
 // Deployments
 
 export const deploymentViewSchema = deploymentSchema
-  .omit({ stackUid: true, bundle: true, seed: true, base: true, verdict: true })
+  .omit({ stackUid: true, bundle: true, inherits: true, seed: true, lockToken: true, base: true, verdict: true })
   .extend({ approval: approvalSchema.omit({ plan: true }).optional() });
 export type DeploymentView = z.infer<typeof deploymentViewSchema>;
 
@@ -121,8 +123,16 @@ export const stackViewSchema = z.object({
   lockHolder: deploymentViewSchema.optional(),
   queue: z.array(deploymentViewSchema),
   awaitingApproval: z.array(deploymentViewSchema),
+  /** Damage keeps its lock from being freed, until the stack is repaired. */
+  needsRepair: z.boolean().optional(),
 });
 export type StackView = z.infer<typeof stackViewSchema>;
+
+export const repairResultSchema = z.object({
+  /** What was damaged, and what was done about it. Nothing, if the stack was sound. */
+  repairs: z.array(z.string()),
+});
+export type RepairResult = z.infer<typeof repairResultSchema>;
 
 export const stackDetailSchema = stackViewSchema.extend({
   /** Provider calls whose outcome is unknown, with their inputs masked. */
@@ -227,7 +237,7 @@ export const stateEditSchema = z.discriminatedUnion("type", [
     ...selection,
     /** Chooses among entries that share a URN. */
     id: z.string().optional(),
-    /** Deletes protected resources too. */
+    /** Deletes protected resources too, and those whose update or delete is pending. */
     force: z.boolean().optional(),
     targetDependents: z.boolean().optional(),
   }),

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { summarySchema } from "./change.ts";
+import { secretsProviderSchema } from "./snapshot.ts";
 import { deploymentIdSchema, stackIdSchema } from "./stack.ts";
 import { urnSchema } from "./urn.ts";
 
@@ -93,8 +94,10 @@ export const optionsSchema = z.strictObject({
   /** Folders of policy packs, relative to the project. */
   policyPacks: z.array(z.string().max(500)).max(20).optional(),
   imports: z.array(importSpecSchema).max(1000).optional(),
-  /** The pending create to settle: adopted if there is an id, discarded if not. */
-  resolve: z.strictObject({ urn: urnSchema, id: z.string().min(1).optional() }).optional(),
+  /** The pending create to settle: adopted if there is an id, discarded if not, with `force` even if under way. */
+  resolve: z
+    .strictObject({ urn: urnSchema, id: z.string().min(1).optional(), force: z.boolean().optional() })
+    .optional(),
   /** Reads `Pulumi.<this>.yaml` in place of the stack's own config file. */
   configFrom: z
     .string()
@@ -144,6 +147,8 @@ export const deploymentSchema = z.object({
   trigger: triggerSchema.optional(),
   source: sourceSchema.optional(),
   bundle: bundleSchema.optional(),
+  /** It brought no source, and takes the last `up`'s. With `configFrom` it takes that one's config file too. */
+  inherits: z.object({ configFrom: z.boolean() }).optional(),
   /** Every random choice of the engine derives from it, so that a replay chooses the same. */
   seed: z.string(),
   status: statusSchema,
@@ -154,8 +159,17 @@ export const deploymentSchema = z.object({
   /** It is previewed first, and may then wait for a decision. */
   gated: z.boolean().optional(),
   approval: approvalSchema.optional(),
+  /** The fencing token under which it got the lock. */
+  lockToken: z.number().optional(),
   /** The snapshot that it began from, noted when it got the lock. */
-  base: z.object({ version: z.number(), blob: z.string().optional() }).optional(),
+  base: z
+    .object({
+      version: z.number(),
+      blob: z.string().optional(),
+      /** Until a stack has a snapshot, this is the only second copy of the key that seals the journal. */
+      secrets: secretsProviderSchema.optional(),
+    })
+    .optional(),
   /** How it is going to end. The first to finish it writes this, so that whoever has to go on agrees. */
   verdict: verdictSchema.extend({ at: z.number() }).optional(),
   /** The snapshot that it committed, if it changed anything. */

@@ -55,6 +55,10 @@ const fields = z.object({
   replaceOnChanges: z.array(z.string()).optional(),
   replacementTrigger: valueSchema.optional(),
   refreshBeforeUpdate: z.boolean().optional(),
+  /** Stepwell's own. An entry with the same id was to be deleted, and no Read has shown since that this one survived. */
+  readAfterDelete: z.boolean().optional(),
+  /** Stepwell's own. An update was interrupted, and no Read has shown since which inputs the resource has. */
+  updateAgain: z.boolean().optional(),
   resourceHooks: z.record(z.string(), z.array(z.string())).optional(),
 });
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { type Resource, referencesOf, resourceSchema } from "./resource.ts";
-import { formatProviderRef, isProviderType, type ProviderRef, ROOT_TYPE, type Urn } from "./urn.ts";
+import { formatProviderRef, isProviderType, type ProviderRef, ROOT_TYPE, type Urn, urnSchema } from "./urn.ts";
 import { type Props, propsSchema } from "./value.ts";
 
 /** How a stack's secrets are sealed: `passphrase` with a `salt`, or `cloud` with a `url` and an `encryptedkey`. */
@@ -22,11 +22,39 @@ const pendingFields = z.object({
   resource: resourceSchema,
   type: z.enum(["creating", "updating", "deleting", "reading", "importing"]),
   /** The step that began the operation. Its result may still arrive. Absent in state that Pulumi wrote. */
-  stepwell: z.object({ deployment: z.string(), step: z.number(), attempt: attemptSchema }).optional(),
+  stepwell: z
+    .object({
+      deployment: z.string(),
+      step: z.number(),
+      attempt: attemptSchema,
+      /** The URN of the entry that it updates or replaces. An alias makes that differ from the resource's. */
+      oldUrn: urnSchema.optional(),
+    })
+    .optional(),
+  /** Stepwell's own. A deployment went on without the outcome of this update, and marked its entry `updateAgain`. */
+  overtaken: z.boolean().optional(),
 });
 
 /** A provider call whose outcome is not known. */
 export type PendingOperation = z.infer<typeof pendingFields>;
+
+/** Whether a pending update or delete was working on this entry, which may have been replaced since. */
+export function worksOn({ type, resource, stepwell, overtaken }: PendingOperation, entry: Resource): boolean {
+  if (type !== "updating" && type !== "deleting") return false;
+  // An update has no id if Pulumi recorded it, or if it retried a create that had half succeeded.
+  if (!resource.id) return entry.urn === resource.urn && !entry.delete;
+  // An id is often just a name, which a replacement may have too.
+  if (entry.id !== resource.id || entry.created !== resource.created) return false;
+  if (entry.urn === resource.urn || entry.urn === stepwell?.oldUrn) return true;
+  // An update that an older release stored has no `oldUrn`, and may have been renaming its entry.
+  const mayBeRenamed = type === "updating" && !stepwell?.oldUrn && !overtaken && !entry.external;
+  return mayBeRenamed && entry.type === resource.type && entry.provider === resource.provider;
+}
+
+/** Whether a pending operation of any kind is about this entry, to which it may have been giving a new URN. */
+export function concerns(pending: PendingOperation, entry: Resource): boolean {
+  return entry.urn === pending.resource.urn || entry.urn === pending.stepwell?.oldUrn || worksOn(pending, entry);
+}
 
 const snapshotFields = z.object({
   manifest: z.looseObject({ time: z.string(), magic: z.string(), version: z.string() }).optional(),

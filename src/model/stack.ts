@@ -68,7 +68,18 @@ export const stackSchema = z.object({
   sealedPassphrase: z.string().optional(),
   settings: settingsSchema,
   head: headSchema.optional(),
-  lock: z.object({ holder: deploymentIdSchema, leaseUntil: z.number() }).optional(),
+  lock: z
+    .object({
+      holder: deploymentIdSchema,
+      /** The fencing token of this acquisition. */
+      token: z.number().optional(),
+      /** It was taken by the execution that an approval starts. */
+      approved: z.boolean().optional(),
+      leaseUntil: z.number(),
+    })
+    .optional(),
+  /** Counts the acquisitions of the lock. */
+  lastLockToken: z.number().optional(),
   /** Who waits for the lock, first in line first. */
   queue: z.array(deploymentIdSchema),
   /** The last deployment that held the lock. */

@@ -2,7 +2,8 @@ import { hasChanges, type Summary } from "../model/change.ts";
 import type { Deployment } from "../model/deployment.ts";
 import { UserError } from "../model/errors.ts";
 import type { DeploymentId } from "../model/stack.ts";
-import { getDeployment, updateDeployment } from "../state/deployments.ts";
+import { stageOf } from "../model/stages.ts";
+import { advance, getDeployment } from "../state/deployments.ts";
 import { announce } from "../state/events.ts";
 import { release } from "../state/lock.ts";
 import { leaveNotice } from "../state/outbox.ts";
@@ -25,24 +26,32 @@ export async function gate(
   deployment: Deployment,
   summary: Summary,
 ): Promise<"evaluate" | "report" | undefined> {
-  const { id } = deployment;
+  const { id, base } = deployment;
   const policy = (await findStack(services, deployment.stack))?.settings.approval;
   const needsPerson = policy === "destructive" ? isDestructive(summary) : hasChanges(summary);
-  const approval = { baseVersion: deployment.base?.version ?? 0, plan: planKey(id), summary };
-  // First, so that the lock that is given up can never be the one that the approved run has taken.
-  if (needsPerson && !deployment.approval) await release(services, deployment);
-  const bound = await updateDeployment(services, id, (current) => {
-    if (current.verdict || current.approval) return undefined;
-    if (current.cancel) return { ...current, verdict: { status: "cancelled", at: services.clock.now() } };
-    return { ...current, approval, ...(needsPerson && { status: "awaiting-approval", base: undefined }) };
-  });
-  if (bound.verdict) return undefined;
-  if (bound.status === "running" && !bound.approval?.decision) return "evaluate";
-  if (bound.status === "awaiting-approval") {
-    await leaveNotice(services, id, "awaiting-approval");
-    await announce(services, id, { type: "phase", phase: "approval" });
+  const approval = { baseVersion: base?.version ?? 0, plan: planKey(id), summary };
+  const fields = needsPerson ? { approval, base: undefined } : { approval };
+  const bound = await advance(services, id, needsPerson ? "ask" : "proceed", ({ cancel }) =>
+    cancel ? undefined : fields,
+  );
+  switch (stageOf(bound)) {
+    case "awaiting-approval":
+      await release(services, bound);
+      await leaveNotice(services, id, "awaiting-approval");
+      await announce(services, id, { type: "phase", phase: "approval" });
+      return "report";
+    case "approved":
+    case "running":
+      // Once a person has approved it, the rest is the second execution's.
+      return bound.approval?.decision ? "report" : "evaluate";
+    case "queued":
+    case "planning":
+      await passVerdict(services, id, { status: "cancelled" });
+      return undefined;
+    case "ending":
+    case "ended":
+      return undefined;
   }
-  return "report";
 }
 
 /** A person's decision on a deployment that awaits approval. */
@@ -54,23 +63,23 @@ export async function decide(
   const waiting = await getDeployment(services, id);
   const stack = await findStack(services, waiting.stack);
   const stale = stack?.uid !== waiting.stackUid || (stack.head?.version ?? 0) !== waiting.approval?.baseVersion;
-  if (approved && stale && isAwaiting(waiting)) {
+  if (approved && stale && stageOf(waiting) === "awaiting-approval") {
     const error = "The plan is stale: the stack has changed since it was made. Run the deployment again.";
-    const failed = await passVerdict(services, id, { status: "failed", error }, isAwaiting);
+    const failed = await passVerdict(services, id, { status: "failed", error }, "refuse");
     if (failed.verdict) await concludeUnattended(services, failed);
     throw new UserError(error, "conflict");
   }
 
   const decision = { approved, by, at: services.clock.now() };
-  const verdict = { status: "cancelled", error: `Rejected by ${by}`, at: decision.at } as const;
-  const decided = await updateDeployment(services, id, (current) => {
-    if (!current.approval || !isAwaiting(current)) return undefined;
-    return {
-      ...current,
-      approval: { ...current.approval, decision },
-      ...(approved ? { status: "queued" } : { verdict }),
-    };
-  });
+  const verdict = approved
+    ? undefined
+    : ({ status: "cancelled", error: `Rejected by ${by}`, at: decision.at } as const);
+  const decided = await advance(
+    services,
+    id,
+    approved ? "approve" : "refuse",
+    ({ approval }) => approval && { approval: { ...approval, decision }, verdict },
+  );
   const recorded = decided.approval?.decision;
   if (recorded?.at !== decision.at || recorded.by !== by || recorded.approved !== approved) {
     throw new UserError(`Deployment ${id} does not await approval: it is ${decided.status}`, "conflict");
@@ -78,8 +87,4 @@ export async function decide(
   if (!approved) return (await concludeUnattended(services, decided)) ?? decided;
   await launch(services, decided);
   return decided;
-}
-
-function isAwaiting({ status, verdict }: Deployment): boolean {
-  return status === "awaiting-approval" && !verdict;
 }

@@ -1,20 +1,15 @@
 import { type Deployment, hasEnded } from "../model/deployment.ts";
 import type { DeploymentId } from "../model/stack.ts";
-import { getDeployment, updateDeployment } from "../state/deployments.ts";
+import { annotate, getDeployment } from "../state/deployments.ts";
 import { concludeUnattended, passVerdict } from "./conclude.ts";
 import { deploymentTopic } from "./launch.ts";
 import type { Services } from "./services.ts";
 import { reap } from "./sweep.ts";
 
-/** It has changed nothing yet: it is in the queue, is being planned, or awaits approval. */
-function onlyWaits({ status, gated, approval }: Deployment): boolean {
-  return status === "queued" || status === "awaiting-approval" || (status === "running" && !!gated && !approval);
-}
-
-/** Cancels a deployment only if it still waits, and returns whether it did. */
+/** Cancels a deployment only if it has changed nothing yet, and returns whether it did. */
 export async function withdraw(services: Services, id: DeploymentId, by: string): Promise<boolean> {
   const error = `Cancelled by ${by}`;
-  const deployment = await passVerdict(services, id, { status: "cancelled", error }, onlyWaits);
+  const deployment = await passVerdict(services, id, { status: "cancelled", error }, "withdraw");
   if (deployment.verdict?.error !== error) return false;
   await concludeUnattended(services, deployment);
   return true;
@@ -26,10 +21,10 @@ export async function cancel(
   id: DeploymentId,
   { force, by }: { force: boolean; by: string },
 ): Promise<Deployment> {
-  const asked = await updateDeployment(services, id, (current) =>
+  const asked = await annotate(services, id, (current) =>
     hasEnded(current.status) || current.cancel?.force || (current.cancel && !force)
       ? undefined
-      : { ...current, cancel: { force, by } },
+      : { cancel: { force, by } },
   );
   if (hasEnded(asked.status)) return asked;
   services.doorbell.ring(deploymentTopic(id));

@@ -2,8 +2,15 @@ import type { Deployment } from "../model/deployment.ts";
 import { UserError } from "../model/errors.ts";
 import { type Snapshot, snapshotProblems } from "../model/snapshot.ts";
 import type { Stack, StackId } from "../model/stack.ts";
-import { createDeployment, deleteDeployment, enrol, findDeployment, strikeOff } from "../state/deployments.ts";
-import { holds, LEASE_MS, release } from "../state/lock.ts";
+import {
+  addToHistory,
+  createDeployment,
+  deleteDeployment,
+  enrol,
+  findDeployment,
+  strikeOff,
+} from "../state/deployments.ts";
+import { asHolder, LEASE_MS, leave, release } from "../state/lock.ts";
 import { readSnapshot, writeSnapshot } from "../state/snapshots.ts";
 import { getStack } from "../state/stacks.ts";
 import { conclude, passVerdict } from "./conclude.ts";
@@ -16,32 +23,34 @@ interface Author {
   message: string;
 }
 
+/** Records a deployment of kind `edit`, which runs no workflow. */
+export async function startEdit(services: Services, stack: Stack, { actor, message }: Author): Promise<Deployment> {
+  const now = services.clock.now();
+  const edit: Deployment = { ...newDeployment(stack, "edit", actor, now), message, status: "running", startedAt: now };
+  await enrol(services, "active", { id: edit.id, time: now });
+  await addToHistory(services, edit);
+  return createDeployment(services, edit);
+}
+
 /**
- * Does something to a stack under its lock, as a deployment of kind `edit` that shows in history. It does not wait in
- * line: if the stack is busy, or `work` refuses, nothing is left of it.
+ * Does something to a stack under its lock, as an edit that shows in history. It does not wait in line: if the stack is
+ * busy, or `work` refuses, nothing is left of it.
  */
 export async function withLock(
   services: Services,
   id: StackId,
-  { actor, message }: Author,
+  author: Author,
   work: (stack: Stack, edit: Deployment) => Promise<void>,
 ): Promise<Deployment> {
-  const now = services.clock.now();
-  const edit: Deployment = {
-    ...newDeployment(await getStack(services, id), "edit", actor, now),
-    message,
-    status: "running",
-    startedAt: now,
-  };
-  await enrol(services, "active", { id: edit.id, time: now });
-  await createDeployment(services, edit);
+  const edit = await startEdit(services, await getStack(services, id), author);
   try {
     const stack = await takeTurn(services, edit, LEASE_MS);
-    if (!holds(stack, edit)) throw await busy(services, stack);
-    await work(stack, edit);
+    const holder = asHolder(stack, edit);
+    if (!holder) throw await busy(services, stack);
+    await work(stack, holder);
   } catch (error) {
     if (error instanceof UserError) {
-      await release(services, edit);
+      await leave(services, edit);
       await deleteDeployment(services, edit);
       await strikeOff(services, "active", edit.id);
     } else

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import type { Verdict } from "../model/deployment.ts";
+import { orDamage } from "../state/damage.ts";
 import { getDeployment } from "../state/deployments.ts";
 import { renew } from "../state/lock.ts";
 import { gate } from "./approval.ts";
@@ -34,7 +35,8 @@ export async function finish(services: Services, event: unknown): Promise<Turn> 
     if (next) return { id, next };
   }
   const deployment = await passVerdict(services, id, verdict);
-  if (await conclude(services, deployment)) return { id, next: "report" };
+  // Only a repair gets past damage, so there is nothing to retry.
+  if (await orDamage(conclude(services, deployment))) return { id, next: "report" };
   await renew(services, deployment);
   return pause(deployment, services.clock.now());
 }

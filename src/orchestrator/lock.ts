@@ -1,9 +1,11 @@
 import type { Deployment } from "../model/deployment.ts";
 import { UserError } from "../model/errors.ts";
 import type { Stack } from "../model/stack.ts";
-import { findDeployment, getDeployment, updateDeployment } from "../state/deployments.ts";
+import { stageOf } from "../model/stages.ts";
+import { advance, findDeployment, getDeployment } from "../state/deployments.ts";
 import { announce } from "../state/events.ts";
-import { acquire, enqueue, holds, LEASE_MS } from "../state/lock.ts";
+import { acquire, asHolder, enqueue, LEASE_MS, release } from "../state/lock.ts";
+import { lastSource } from "./last-source.ts";
 import type { Services } from "./services.ts";
 import { clearAhead } from "./sweep.ts";
 import { orFailure, pause, type Turn, turnOfStopped, turnSchema } from "./turn.ts";
@@ -18,9 +20,12 @@ export async function lock(services: Services, event: unknown): Promise<Turn> {
     const deployment = await getDeployment(services, id);
     const stopped = turnOfStopped(deployment);
     if (stopped) return stopped;
-    const planning = !!deployment.gated && !deployment.approval;
-    const stack = await takeTurn(services, deployment, planning ? PLANNING_LEASE_MS : LEASE_MS);
-    if (holds(stack, deployment)) return begin(services, deployment, stack, planning);
+    const stage = stageOf(deployment);
+    if (stage !== "queued" && stage !== "approved") return turnOnceBegun(deployment);
+    const transition = stage === "approved" ? "resume" : deployment.gated ? "plan" : "start";
+    const stack = await takeTurn(services, deployment, transition === "plan" ? PLANNING_LEASE_MS : LEASE_MS);
+    const holder = asHolder(stack, deployment);
+    if (holder) return begin(services, holder, stack, transition);
 
     const aheadId = stack.queue[stack.queue.indexOf(id) - 1] ?? stack.lock?.holder;
     const ahead = aheadId && aheadId !== behind ? await findDeployment(services, aheadId) : undefined;
@@ -43,28 +48,41 @@ export async function takeTurn(services: Services, deployment: Deployment, lease
         `The stack ${deployment.stack} was removed or renamed while this deployment waited`,
         "not-found",
       );
-    if (holds(stack, deployment)) return stack;
+    if (stack.lock?.holder === deployment.id) return stack;
     if (!stack.queue.includes(deployment.id)) await enqueue(services, deployment);
     else if (!(await clearAhead(services, stack, deployment.id))) return stack;
   }
 }
 
+/** Notes what the deployment begins from. Of several calls for one execution, the first does so. */
 async function begin(
   services: Services,
-  { id, approval }: Deployment,
-  { head }: Stack,
-  planning: boolean,
+  holder: Deployment,
+  stack: Stack,
+  transition: "start" | "plan" | "resume",
 ): Promise<Turn> {
-  const base = { version: head?.version ?? 0, blob: head?.blob };
+  const { id, approval, lockToken } = holder;
+  const { head, secrets } = stack;
+  const base = head ? { version: head.version, blob: head.blob } : { version: 0, secrets };
   if (approval && approval.baseVersion !== base.version) {
     throw new UserError(
       "The approved plan is stale: the stack has changed since it was made. Run the deployment again.",
       "conflict",
     );
   }
-  const startedAt = services.clock.now();
-  const running = await updateDeployment(services, id, (current) =>
-    current.verdict ? undefined : { ...current, status: "running", startedAt, base },
-  );
-  return turnOfStopped(running) ?? { id, next: planning ? "preview" : "evaluate" };
+  // An approval is for the source that the plan was made from.
+  const source = holder.inherits && !approval ? await lastSource(services, stack, holder) : {};
+  const begun = await advance(services, id, transition, {
+    ...source,
+    startedAt: services.clock.now(),
+    base,
+    lockToken,
+  });
+  // A call that was frozen may have taken the lock for a deployment that has moved on.
+  if (begun.lockToken !== lockToken) await release(services, holder);
+  return turnOfStopped(begun) ?? turnOnceBegun(begun);
+}
+
+function turnOnceBegun(deployment: Deployment): Turn {
+  return { id: deployment.id, next: stageOf(deployment) === "planning" ? "preview" : "evaluate" };
 }

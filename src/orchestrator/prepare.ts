@@ -1,6 +1,7 @@
 import { type Bundle, type Deployment, writesState } from "../model/deployment.ts";
 import type { Log } from "../model/event.ts";
-import { getDeployment, updateDeployment } from "../state/deployments.ts";
+import { stageOf } from "../model/stages.ts";
+import { advance, annotate, getDeployment } from "../state/deployments.ts";
 import { EventWriter } from "../state/events.ts";
 import { getStack } from "../state/stacks.ts";
 import type { Services } from "./services.ts";
@@ -15,10 +16,9 @@ export async function prepare(services: Services, event: unknown): Promise<Turn>
     if (stopped) return stopped;
     const bundle = found.bundle ?? (await bundleOf(services, found));
     const locks = writesState(found.kind);
-    const started = locks ? undefined : { status: "running" as const, startedAt: services.clock.now() };
-    const prepared = await updateDeployment(services, id, (current) =>
-      current.verdict ? undefined : { ...current, bundle, ...started },
-    );
+    const prepared = locks
+      ? await annotate(services, id, (current) => (stageOf(current) === "queued" ? { bundle } : undefined))
+      : await advance(services, id, "start", { bundle, startedAt: services.clock.now() });
     return turnOfStopped(prepared) ?? { id, next: locks ? "lock" : "preview" };
   });
 }

@@ -17,6 +17,8 @@ export async function preview(services: Services, event: unknown, { deadline }: 
     const deployment = await getDeployment(services, id);
     const stopped = turnOfStopped(deployment);
     if (stopped) return stopped;
+    // A repeat that comes after the plan was made must not show a second one among the approved run's events.
+    if (deployment.approval) return finishWith(id, { status: "succeeded", summary: deployment.approval.summary });
     const base = await readSnapshot(services, deployment.base ?? (await getStack(services, deployment.stack)).head);
 
     // With no steps to wait for, any cancel can end it at once.

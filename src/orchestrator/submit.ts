@@ -8,11 +8,12 @@ import {
   writesState,
 } from "../model/deployment.ts";
 import { UserError } from "../model/errors.ts";
-import { type DeploymentId, deploymentIdSchema, type Stack, type StackId, splitStackId } from "../model/stack.ts";
+import { type DeploymentId, deploymentIdSchema, type Stack, type StackId } from "../model/stack.ts";
 import { equal, type Props } from "../model/value.ts";
 import { createDeployment, enrol, findDeployment } from "../state/deployments.ts";
 import { checkRoomInQueue } from "../state/lock.ts";
 import { getStack } from "../state/stacks.ts";
+import { lastSource } from "./last-source.ts";
 import { launch } from "./launch.ts";
 import { actionOf, checkOptions } from "./options.ts";
 import type { Services } from "./services.ts";
@@ -57,8 +58,11 @@ export async function submit(services: Services, submission: Submission): Promis
 
   const gated =
     ((kind === "up" || kind === "destroy") && (stack.settings.approval ?? "never") !== "never") || undefined;
-  const asked = { ...blank, options, source, message, trigger, gated };
-  const wanted = source ? asked : await withLastSource(services, stack, asked);
+  if (!source && actionOf({ kind, options }) === "up")
+    throw new UserError(`A deployment of kind ${kind} needs a source`);
+  const inherits = source ? undefined : { configFrom: options.configFrom === undefined };
+  const asked = { ...blank, options, source, inherits, message, trigger, gated };
+  const wanted = inherits ? { ...asked, ...(await lastSource(services, stack, asked)) } : asked;
   // Enrolled first, so that the sweep finds it however early this process dies.
   await enrol(services, "active", { id: wanted.id, time: wanted.createdAt });
   const stored = await createDeployment(services, wanted);
@@ -83,13 +87,4 @@ async function repeated(
   }
   if (earlier.status === "queued" && !earlier.verdict) await launch(services, earlier);
   return earlier;
-}
-
-/** Providers may need a project's plugins and dependencies even where its program is not run. */
-async function withLastSource(services: Services, stack: Stack, deployment: Deployment): Promise<Deployment> {
-  if (actionOf(deployment) === "up") throw new UserError(`A deployment of kind ${deployment.kind} needs a source`);
-  const last = stack.lastUp && (await findDeployment(services, stack.lastUp));
-  if (!last) return deployment;
-  const configFrom = last.options.configFrom ?? (last.stack === stack.id ? undefined : splitStackId(last.stack).stack);
-  return { ...deployment, source: last.source, bundle: last.bundle, options: { configFrom, ...deployment.options } };
 }

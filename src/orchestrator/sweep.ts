@@ -1,8 +1,11 @@
-import { type Deployment, hasEnded } from "../model/deployment.ts";
+import type { Deployment } from "../model/deployment.ts";
 import type { DeploymentId, Stack, StackId } from "../model/stack.ts";
+import { stageOf } from "../model/stages.ts";
 import type { Platform } from "../platform/ports.ts";
-import { findDeployment, getDeployments, listRoll, strikeOff } from "../state/deployments.ts";
-import { evict, holds } from "../state/lock.ts";
+import { DamagedError, ifReadable } from "../state/damage.ts";
+import { deploymentKey, findDeployment, getDeployments, listRoll, strikeOff } from "../state/deployments.ts";
+import { inspectLog } from "../state/journal.ts";
+import { evict } from "../state/lock.ts";
 import { persist } from "../state/records.ts";
 import { findStack } from "../state/stacks.ts";
 import { conclude, passVerdict } from "./conclude.ts";
@@ -28,8 +31,9 @@ async function causeOfDeath(platform: Platform, deployment: Deployment): Promise
     return "The deployment was interrupted. All that it had done is in the state.";
   if (execution === "running") {
     const stack = await findStack(platform, deployment.stack);
-    const silent = holds(stack, deployment) && (stack?.lock?.leaseUntil ?? now) < now;
-    return silent
+    const silent = stack?.lock?.holder === deployment.id && stack.lock.leaseUntil < now;
+    // It may only be suspended, as on a laptop that sleeps, so it is left alone until somebody wants it gone.
+    return silent && (stack.queue.length > 0 || deployment.cancel)
       ? "The deployment fell silent and its lease ran out. All that it had done is in the state."
       : undefined;
   }
@@ -48,9 +52,9 @@ export async function reap(platform: Platform, seen: Deployment): Promise<boolea
     if (!error) return false;
     // Its execution may have ended properly just now, by handing it over to wait for approval.
     const unmoved = (current: Deployment): boolean =>
-      current.status === seen.status && executionOf(current) === executionOf(seen);
+      stageOf(current) === stageOf(seen) && executionOf(current) === executionOf(seen);
     const status = seen.cancel || seen.status === "awaiting-approval" ? "cancelled" : "failed";
-    deployment = await passVerdict(platform, seen.id, { status, error }, unmoved);
+    deployment = await passVerdict(platform, seen.id, { status, error }, "stop", unmoved);
   }
   return !!deployment.verdict && !!(await conclude(platform, deployment));
 }
@@ -60,37 +64,45 @@ export async function clearAhead(platform: Platform, stack: Stack, self?: Deploy
   const id = stack.lock?.holder ?? stack.queue[0];
   if (!id || id === self) return id !== undefined;
   const ahead = await findDeployment(platform, id);
-  if (ahead && !hasEnded(ahead.status) && (ahead.status !== "awaiting-approval" || ahead.verdict))
-    return reap(platform, ahead);
+  if (ahead && stageOf(ahead) !== "ended" && stageOf(ahead) !== "awaiting-approval") return reap(platform, ahead);
+  if (!ahead && stack.lock && (await inspectLog(platform, id)).entries.length > 0) {
+    throw new DamagedError(deploymentKey(id), "it is missing, and its journal is yet to be committed");
+  }
   if (ahead?.kind === "edit") await reap(platform, ahead);
   await evict(platform, stack, id);
   return true;
 }
 
-/** Finishes what dead owners left of one stack's deployments. */
+/** Finishes what dead owners left of one stack's deployments. What is damaged waits for a repair, and stops no reader. */
 export async function recover(platform: Platform, id: StackId): Promise<void> {
-  const stack = await findStack(platform, id);
-  if (stack) await reapAll(platform, (deployment) => deployment.stackUid === stack.uid);
+  const stack = await ifReadable(findStack(platform, id));
+  const errors = stack ? await reapAll(platform, (deployment) => deployment.stackUid === stack.uid) : [];
+  const other = errors.find((error) => !(error instanceof DamagedError));
+  if (other) throw other;
 }
 
 /** Finishes what stopped, timed-out and never-started executions left behind, in every stack. */
-export function sweep(platform: Platform): Promise<void> {
-  return reapAll(platform, () => true);
+export async function sweep(platform: Platform): Promise<void> {
+  const [error] = await reapAll(platform, () => true);
+  if (error) throw error;
 }
 
-async function reapAll(platform: Platform, chosen: (deployment: Deployment) => boolean): Promise<void> {
+/** Returns the errors that it met. */
+async function reapAll(platform: Platform, chosen: (deployment: Deployment) => boolean): Promise<unknown[]> {
+  const errors: unknown[] = [];
   const pointers = await listRoll(platform, "active");
   const deployments = await getDeployments(
     platform,
     pointers.map(({ id }) => id),
+    (_, damage) => void errors.push(damage),
   );
   const recorded = new Set(deployments.map(({ id }) => id));
-  const errors: unknown[] = [];
+  const allRead = errors.length === 0;
   // One deployment that cannot be finished must not keep the others waiting.
   for (const deployment of deployments.filter(chosen))
     await reap(platform, deployment).catch((error) => errors.push(error));
   for (const { id, time } of pointers) {
-    if (!recorded.has(id) && platform.clock.now() - time > DAY_MS) await strikeOff(platform, "active", id);
+    if (allRead && !recorded.has(id) && platform.clock.now() - time > DAY_MS) await strikeOff(platform, "active", id);
   }
-  if (errors.length > 0) throw errors[0];
+  return errors;
 }

@@ -1,5 +1,6 @@
 import { createServices, type Services } from "../orchestrator/services.ts";
 import { type Embedded, type EmbeddedOptions, openEmbedded } from "../platform/embedded/platform.ts";
+import { recordingUses } from "../state/shared-blobs.ts";
 import { callFunction } from "./handlers.ts";
 
 interface Service extends Omit<Embedded, "platform"> {
@@ -12,6 +13,6 @@ export async function openService(options: Omit<EmbeddedOptions, "functions">): 
     ...options,
     functions: (name, event, invocation) => callFunction(services, name, event, invocation),
   });
-  const services: Services = createServices(platform);
+  const services: Services = createServices(recordingUses(platform));
   return { services, idle, close };
 }

@@ -2,12 +2,13 @@ import type { Context } from "aws-lambda";
 import { z } from "zod";
 import { createServices, type Services } from "../orchestrator/services.ts";
 import { awsPlatform } from "../platform/aws/platform.ts";
+import { recordingUses } from "../state/shared-blobs.ts";
 import type { Handler } from "./handlers.ts";
 
 export type LambdaHandler = (event: unknown, context: Pick<Context, "getRemainingTimeInMillis">) => Promise<unknown>;
 
 export function awsServices(): Services {
-  return createServices(awsPlatform(process.env));
+  return createServices(recordingUses(awsPlatform(process.env)));
 }
 
 /** `longest` brings the deadline forward, in milliseconds from the call. */

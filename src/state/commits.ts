@@ -1,8 +1,9 @@
 import { z } from "zod";
 import type { Key } from "../platform/ports.ts";
-import { readRecord, type Store, updateRecord } from "./records.ts";
+import { ifReadable } from "./damage.ts";
+import { readRecord, readRecords, type Store, writeRecord } from "./records.ts";
 
-// Which upload a connected stack's commit became.
+// Which upload a connected stack's commit became. The commit can be fetched again, so a damaged record counts as none.
 
 /** As long as a deployment can be rolled back to. */
 const KEEP_MS = 366 * 86_400_000;
@@ -13,9 +14,12 @@ function keyOf(uid: string, sha: string): Key {
 
 /** The upload itself may have expired. */
 export function findUploadOfCommit(store: Store, uid: string, sha: string): Promise<string | undefined> {
-  return readRecord(store, keyOf(uid, sha), z.string());
+  return ifReadable(readRecord(store, keyOf(uid, sha), z.string()));
 }
 
 export async function saveUploadOfCommit(store: Store, uid: string, sha: string, sha256: string): Promise<void> {
-  await updateRecord(store, keyOf(uid, sha), z.string(), () => sha256, { expiresAt: store.clock.now() + KEEP_MS });
+  const key = keyOf(uid, sha);
+  const [stored] = await readRecords(store, [key], z.string(), () => "");
+  // If another writer comes between, its record serves as well.
+  await writeRecord(store, key, z.string(), sha256, stored?.tag, { expiresAt: store.clock.now() + KEEP_MS });
 }

@@ -1,17 +1,18 @@
 import { z } from "zod";
 import { type Connection, connectionSchema } from "../model/triggers.ts";
 import type { Key, Keys } from "../platform/ports.ts";
+import { ifReadable } from "./damage.ts";
 import { createRecord, deleteRecord, listRecords, readRecord, type Store, updateRecord } from "./records.ts";
 import { stackRefSchema, triggerKey } from "./triggers.ts";
 
-const storedSchema = connectionSchema.extend({
+export const storedConnectionSchema = connectionSchema.extend({
   stack: stackRefSchema,
   /** Present for a GitHub App, whose private key is then the credential. */
   appId: z.string().optional(),
   sealedCredential: z.string(),
   sealedWebhookSecret: z.string(),
 });
-export type StoredConnection = z.infer<typeof storedSchema>;
+export type StoredConnection = z.infer<typeof storedConnectionSchema>;
 
 /** Leads from a repository's name to its connections. An entry may outlive its connection, never the other way. */
 const INDEX = "repositories";
@@ -24,6 +25,10 @@ function indexPrefix({ host, repository }: Place): string {
 
 function indexKey(connection: StoredConnection): Key {
   return { pk: INDEX, sk: indexPrefix(connection) + connection.stack.uid };
+}
+
+function uidOfKey({ sk }: Key): string | undefined {
+  return sk.split("#").at(-1);
 }
 
 function keyOf(uid: string): Key {
@@ -44,19 +49,19 @@ export async function openCredentials(
 }
 
 export function findConnection(store: Store, uid: string): Promise<StoredConnection | undefined> {
-  return readRecord(store, keyOf(uid), storedSchema);
+  return readRecord(store, keyOf(uid), storedConnectionSchema);
 }
 
 export async function saveConnection(store: Store, connection: StoredConnection): Promise<void> {
   const { uid } = connection.stack;
   const old = await findConnection(store, uid);
-  await createRecord(store, indexKey(connection), uid);
-  await updateRecord(store, keyOf(uid), storedSchema, () => connection);
+  await createRecord(store, indexKey(connection), z.string(), uid);
+  await updateRecord(store, keyOf(uid), storedConnectionSchema, () => connection);
   if (old && indexPrefix(old) !== indexPrefix(connection)) await deleteRecord(store, indexKey(old));
 }
 
 export async function learnConsoleUrl(store: Store, uid: string, consoleUrl: string): Promise<void> {
-  await updateRecord(store, keyOf(uid), storedSchema, (found) =>
+  await updateRecord(store, keyOf(uid), storedConnectionSchema, (found) =>
     found && !found.consoleUrl ? { ...found, consoleUrl } : undefined,
   );
 }
@@ -76,7 +81,7 @@ export function someConnections(store: Store, host: Connection["host"], limit: n
 }
 
 async function indexed(store: Store, prefix: string, limit?: number): Promise<StoredConnection[]> {
-  const entries = await listRecords(store, INDEX, z.string(), { prefix, limit });
-  const found = await Promise.all(entries.map(({ value: uid }) => findConnection(store, uid)));
+  const entries = await listRecords(store, INDEX, z.string(), { prefix, limit }, uidOfKey);
+  const found = await Promise.all(entries.map(({ value: uid }) => ifReadable(findConnection(store, uid))));
   return found.filter((connection) => connection !== undefined);
 }

@@ -2,7 +2,9 @@ import { z } from "zod";
 import { type Deployment, deploymentSchema } from "../model/deployment.ts";
 import { UserError } from "../model/errors.ts";
 import { type DeploymentId, deploymentIdSchema } from "../model/stack.ts";
+import { afterTransition, type Transition } from "../model/stages.ts";
 import type { Key } from "../platform/ports.ts";
+import { type OnDamage, skipDamaged } from "./damage.ts";
 import {
   createRecord,
   deleteRecord,
@@ -13,11 +15,12 @@ import {
   sortable,
   updateRecord,
 } from "./records.ts";
+import { setAside } from "./set-aside.ts";
 
-const pointerSchema = z.object({ id: deploymentIdSchema, time: z.number() });
+export const pointerSchema = z.object({ id: deploymentIdSchema, time: z.number() });
 export type Pointer = z.infer<typeof pointerSchema>;
 
-function keyOf(id: DeploymentId): Key {
+export function deploymentKey(id: DeploymentId): Key {
   return { pk: `deployment#${id}`, sk: "record" };
 }
 
@@ -25,8 +28,13 @@ function historyKey({ stackUid, createdAt, id }: Deployment): Key {
   return { pk: `history#${stackUid}`, sk: `${sortable(createdAt)}#${id}` };
 }
 
+/** A damaged pointer still has the id at the end of its key. Its time counts as now, so that nothing expires early. */
+function pointerOfKey({ clock }: Store): OnDamage<Pointer> {
+  return ({ sk }) => pointerSchema.safeParse({ id: sk.split("#").at(-1), time: clock.now() }).data;
+}
+
 export function findDeployment(store: Store, id: DeploymentId): Promise<Deployment | undefined> {
-  return readRecord(store, keyOf(id), deploymentSchema);
+  return readRecord(store, deploymentKey(id), deploymentSchema);
 }
 
 export async function getDeployment(store: Store, id: DeploymentId): Promise<Deployment> {
@@ -34,49 +42,102 @@ export async function getDeployment(store: Store, id: DeploymentId): Promise<Dep
 }
 
 /** Those that exist, in the order asked for. */
-export async function getDeployments(store: Store, ids: DeploymentId[]): Promise<Deployment[]> {
-  const records = await readRecords(store, [...new Set(ids)].map(keyOf), deploymentSchema);
+export async function getDeployments(
+  store: Store,
+  ids: DeploymentId[],
+  onDamage?: OnDamage<Deployment>,
+): Promise<Deployment[]> {
+  const records = await readRecords(store, [...new Set(ids)].map(deploymentKey), deploymentSchema, onDamage);
   const byId = new Map(records.map(({ value }) => [value.id, value]));
   return ids.flatMap((id) => byId.get(id) ?? []);
 }
 
 /** Returns what is stored, which is an earlier deployment if the id was taken. */
 export async function createDeployment(store: Store, deployment: Deployment): Promise<Deployment> {
-  return (await createRecord(store, keyOf(deployment.id), deployment))
+  return (await createRecord(store, deploymentKey(deployment.id), deploymentSchema, deployment))
     ? deployment
     : getDeployment(store, deployment.id);
 }
 
-/** `change` is as in `updateRecord`. */
-export async function updateDeployment(
+async function change(
   store: Store,
   id: DeploymentId,
-  change: (deployment: Deployment) => Deployment | undefined,
+  edit: (deployment: Deployment) => Deployment | undefined,
 ): Promise<Deployment> {
   return (
-    (await updateRecord(store, keyOf(id), deploymentSchema, (found) => found && change(found))) ?? noSuchDeployment(id)
+    (await updateRecord(store, deploymentKey(id), deploymentSchema, (found) => found && edit(found))) ??
+    noSuchDeployment(id)
   );
+}
+
+type Fields<T> = T | ((current: Deployment) => T | undefined);
+
+/**
+ * Makes a transition, if it applies to the deployment's stage. `fields` may look at the record and return nothing to
+ * leave it alone. Returns the record as it then is.
+ */
+export function advance(
+  store: Store,
+  id: DeploymentId,
+  transition: Transition,
+  fields: Fields<Partial<Deployment>>,
+): Promise<Deployment> {
+  return change(store, id, (current) => {
+    const given = typeof fields === "function" ? fields(current) : fields;
+    return given && afterTransition(current, transition, given);
+  });
+}
+
+/** As `advance`, for the fields that have no bearing on the stage. */
+export function annotate(
+  store: Store,
+  id: DeploymentId,
+  fields: Fields<Pick<Deployment, "bundle" | "cancel" | "lockToken" | "version" | "error">>,
+): Promise<Deployment> {
+  return change(store, id, (current) => {
+    const given = typeof fields === "function" ? fields(current) : fields;
+    return given && { ...current, ...given };
+  });
+}
+
+/** Sets a deployment's damaged record aside, and puts this one in its place. */
+export function replaceDeployment(store: Store, deployment: Deployment): Promise<string | undefined> {
+  return setAside(store, deploymentKey(deployment.id), { schema: deploymentSchema, value: deployment });
 }
 
 export async function deleteDeployment(store: Store, deployment: Deployment): Promise<void> {
   await deleteRecord(store, historyKey(deployment));
-  await deleteRecord(store, keyOf(deployment.id));
+  await deleteRecord(store, deploymentKey(deployment.id));
 }
 
 export async function addToHistory(store: Store, deployment: Deployment): Promise<void> {
-  await createRecord(store, historyKey(deployment), { id: deployment.id, time: deployment.createdAt });
+  await createRecord(store, historyKey(deployment), pointerSchema, { id: deployment.id, time: deployment.createdAt });
 }
 
-/** A stack's deployments of every kind, newest first. `next` is the `after` of the next page, if there may be one. */
+/** Every deployment that a stack's history names, whether or not its record can be read. */
+export async function listHistoryPointers(store: Store, stackUid: string): Promise<Pointer[]> {
+  return (await listRecords(store, `history#${stackUid}`, pointerSchema, {}, pointerOfKey(store))).map(
+    ({ value }) => value,
+  );
+}
+
+/** A stack's readable deployments of every kind, newest first. `next` is the `after` of the next page, if there may be one. */
 export async function listHistory(
   store: Store,
   stackUid: string,
   page: { after?: string; limit: number },
 ): Promise<{ deployments: Deployment[]; next?: string }> {
-  const pointers = await listRecords(store, `history#${stackUid}`, pointerSchema, { ...page, descending: true });
+  const pointers = await listRecords(
+    store,
+    `history#${stackUid}`,
+    pointerSchema,
+    { ...page, descending: true },
+    pointerOfKey(store),
+  );
   const deployments = await getDeployments(
     store,
     pointers.map(({ value }) => value.id),
+    skipDamaged,
   );
   return { deployments, next: pointers.length === page.limit ? pointers.at(-1)?.key.sk : undefined };
 }
@@ -88,7 +149,7 @@ export async function listHistory(
 export type Roll = "active" | "recent" | "kept";
 
 export async function enrol(store: Store, roll: Roll, pointer: Pointer): Promise<void> {
-  await createRecord(store, { pk: roll, sk: pointer.id }, pointer);
+  await createRecord(store, { pk: roll, sk: pointer.id }, pointerSchema, pointer);
 }
 
 export async function strikeOff(store: Store, roll: Roll, id: DeploymentId): Promise<void> {
@@ -96,11 +157,11 @@ export async function strikeOff(store: Store, roll: Roll, id: DeploymentId): Pro
 }
 
 export async function isEnrolled(store: Store, roll: Roll, id: DeploymentId): Promise<boolean> {
-  return (await readRecord(store, { pk: roll, sk: id }, pointerSchema)) !== undefined;
+  return (await readRecords(store, [{ pk: roll, sk: id }], pointerSchema, pointerOfKey(store))).length > 0;
 }
 
 export async function listRoll(store: Store, roll: Roll): Promise<Pointer[]> {
-  return (await listRecords(store, roll, pointerSchema)).map(({ value }) => value);
+  return (await listRecords(store, roll, pointerSchema, {}, pointerOfKey(store))).map(({ value }) => value);
 }
 
 function noSuchDeployment(id: DeploymentId): never {

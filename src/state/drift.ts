@@ -1,9 +1,10 @@
 import { z } from "zod";
 import { type Drift, driftSchema } from "../model/triggers.ts";
+import { skipDamaged } from "./damage.ts";
 import { readRecord, readRecords, type Store, updateRecord } from "./records.ts";
 import { triggerKey } from "./triggers.ts";
 
-const storedSchema = z.object({
+export const storedDriftSchema = z.object({
   uid: z.string(),
   last: driftSchema,
   /** When what the record says was true. A report that comes late does not replace a later one. */
@@ -11,18 +12,20 @@ const storedSchema = z.object({
   /** A short digest for each drifted resource that has been announced. */
   known: z.array(z.string()),
 });
-export type StoredDrift = z.infer<typeof storedSchema>;
+export type StoredDrift = z.infer<typeof storedDriftSchema>;
 
 export function findDrift(store: Store, uid: string): Promise<StoredDrift | undefined> {
-  return readRecord(store, triggerKey(uid, "drift"), storedSchema);
+  return readRecord(store, triggerKey(uid, "drift"), storedDriftSchema);
 }
 
 export async function saveDrift(store: Store, drift: StoredDrift): Promise<void> {
-  await updateRecord(store, triggerKey(drift.uid, "drift"), storedSchema, () => drift);
+  await updateRecord(store, triggerKey(drift.uid, "drift"), storedDriftSchema, () => drift);
 }
 
 /** The last check of each stack that has had one, by uid. */
 export async function findDrifts(store: Store, uids: string[]): Promise<Map<string, Drift>> {
   const keys = uids.map((uid) => triggerKey(uid, "drift"));
-  return new Map((await readRecords(store, keys, storedSchema)).map(({ value }) => [value.uid, value.last]));
+  return new Map(
+    (await readRecords(store, keys, storedDriftSchema, skipDamaged)).map(({ value }) => [value.uid, value.last]),
+  );
 }

@@ -24,10 +24,10 @@ export async function readEvents(
   id: DeploymentId,
   cursor: number,
 ): Promise<{ events: DeploymentEvent[]; cursor: number }> {
-  const batches = await listRecords(store, eventsTopic(id), batchSchema, {
-    after: sortable(cursor),
-    limit: BATCHES_PER_PAGE,
-  });
+  const page = { after: sortable(cursor), limit: BATCHES_PER_PAGE };
+  const batches = await listRecords(store, eventsTopic(id), batchSchema, page, (): DeploymentEvent[] => [
+    { type: "log", severity: "warning", message: "Some events are damaged, and left out.", time: store.clock.now() },
+  ]);
   return { events: batches.flatMap(({ value }) => value), cursor: Number(batches.at(-1)?.key.sk ?? cursor) };
 }
 
@@ -81,7 +81,7 @@ export class EventWriter {
       );
       const next: number = this.last + 1;
       this.last = undefined;
-      if (await createRecord(platform, { pk, sk: sortable(next) }, batch)) {
+      if (await createRecord(platform, { pk, sk: sortable(next) }, batchSchema, batch)) {
         this.last = next;
         return;
       }

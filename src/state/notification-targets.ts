@@ -4,7 +4,7 @@ import type { Platform } from "../platform/ports.ts";
 import { deleteRecord, readRecord, type Store, updateRecord } from "./records.ts";
 import { triggerKey } from "./triggers.ts";
 
-const storedSchema = z.object({
+export const storedTargetSchema = z.object({
   /** All that may be shown of the address: for Slack, the path is the secret. */
   origin: z.string(),
   topics: z.array(topicSchema),
@@ -12,12 +12,12 @@ const storedSchema = z.object({
   sealedUrl: z.string(),
   sealedSecret: z.string(),
 });
-export type StoredTarget = z.infer<typeof storedSchema>;
+export type StoredTarget = z.infer<typeof storedTargetSchema>;
 
 type Vault = Store & Pick<Platform, "keys">;
 
 export function findTarget(store: Store, uid: string): Promise<StoredTarget | undefined> {
-  return readRecord(store, triggerKey(uid, "notifications"), storedSchema);
+  return readRecord(store, triggerKey(uid, "notifications"), storedTargetSchema);
 }
 
 export async function saveTarget(
@@ -32,7 +32,7 @@ export async function saveTarget(
     sealedUrl: await vault.keys.seal(url, `notification-url:${uid}`),
     sealedSecret: await vault.keys.seal(secret, `notification-secret:${uid}`),
   };
-  await updateRecord(vault, triggerKey(uid, "notifications"), storedSchema, () => target);
+  await updateRecord(vault, triggerKey(uid, "notifications"), storedTargetSchema, () => target);
 }
 
 export async function openTarget(

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { type Status, statusSchema } from "../model/deployment.ts";
 import { type DeploymentId, deploymentIdSchema } from "../model/stack.ts";
+import { skipDamaged } from "./damage.ts";
 import { createRecord, listRecords, type Store, type Stored } from "./records.ts";
 
 /** A deployment has ended, or has begun to await approval, and that is yet to be reported. */
@@ -18,10 +19,14 @@ const PARTITION = "outbox";
 
 /** After a crash the same notice may be left again, so a report is sent at least once. */
 export async function leaveNotice(store: Store, id: DeploymentId, status: Status): Promise<void> {
-  await createRecord(store, { pk: PARTITION, sk: `${id}#${status}` }, { id, status, time: store.clock.now() });
+  await createRecord(store, { pk: PARTITION, sk: `${id}#${status}` }, noticeSchema, {
+    id,
+    status,
+    time: store.clock.now(),
+  });
 }
 
 /** Of one deployment, or of all. Each comes with the key and tag to change or delete it by. */
 export function listNotices(store: Store, id?: DeploymentId): Promise<Stored<Notice>[]> {
-  return listRecords(store, PARTITION, noticeSchema, { prefix: id && `${id}#` });
+  return listRecords(store, PARTITION, noticeSchema, { prefix: id && `${id}#` }, skipDamaged);
 }

@@ -20,7 +20,11 @@ export async function writePlan(store: Store, id: DeploymentId, cipher: Cipher, 
 export async function readPlan(store: Store, key: string, cipher: Cipher): Promise<Plan> {
   const data = await persist(store, () => store.blobs.get(key));
   if (!data) throw new UserError("The approved plan is no longer kept. Run the deployment again.", "not-found");
-  const file = fileSchema.parse(JSON.parse(Buffer.from(data).toString()));
-  checkFormat(file.stepwell, `The plan ${key}`);
-  return planSchema.parse(JSON.parse(cipher.decrypt(file.sealed)));
+  try {
+    const file = fileSchema.parse(JSON.parse(Buffer.from(data).toString()));
+    checkFormat(file.stepwell, { blob: key });
+    return planSchema.parse(JSON.parse(cipher.decrypt(file.sealed)));
+  } catch {
+    throw new UserError("The approved plan cannot be read. Run the deployment again.", "failed");
+  }
 }

@@ -1,16 +1,28 @@
 import { randomBytes } from "node:crypto";
 import { deflateRawSync, inflateRawSync } from "node:zlib";
-import { z } from "zod";
+import type { z } from "zod";
 import { UserError } from "../model/errors.ts";
 import { type Item, type Key, MAX_ITEM_BYTES, type Platform, type Query } from "../platform/ports.ts";
+import {
+  checkStorable,
+  DamagedError,
+  describeLocation,
+  type Location,
+  type OnDamage,
+  orDamage,
+  parseStored,
+} from "./damage.ts";
 
 export type Store = Pick<Platform, "table" | "blobs" | "clock">;
 
-/** The version of everything that Stepwell stores. A change of any record's shape needs a new one, and a migration. */
+/** The version of everything that Stepwell stores. Any change but a new optional field needs a new one, and a migration. */
 export const FORMAT = 1;
+/** No release will reach this format, so a record that claims it is damaged. */
+const IMPOSSIBLE_FORMAT = 32;
 
 /** An item is one byte of format, one of encoding, and then JSON, deflated JSON, or the key of a blob that holds that. */
 const Encoding = { json: 0, deflated: 1, spilled: 2 } as const;
+const SPILL_KEY = /^(\w{1,100}\/){2}\w{1,100}$/;
 
 /** To set zlib up takes longer than to write this much, and DynamoDB bills a read by 4 KB anyway. */
 const COMPRESS_ABOVE = 3900;
@@ -46,26 +58,44 @@ export async function persist<T>(store: Pick<Store, "clock">, call: () => Promis
   }
 }
 
-export function checkFormat(format: unknown, what: string): void {
-  if (format !== FORMAT) {
-    throw new UserError(
-      `${what} has format ${format}, which this version of Stepwell cannot read. Upgrade it.`,
-      "failed",
-    );
+export function checkFormat(format: unknown, where: Location): void {
+  if (format === FORMAT) return;
+  if (typeof format !== "number" || format < FORMAT || format >= IMPOSSIBLE_FORMAT) {
+    throw new DamagedError(where, "it names no known format");
   }
+  throw new UserError(
+    `The ${describeLocation(where)} has format ${format}, which this version of Stepwell cannot read. Upgrade it.`,
+    "failed",
+  );
 }
 
 async function decode<T>(store: Store, item: Item, schema: z.ZodType<T>): Promise<Stored<T>> {
-  const what = `The record ${item.pk} ${item.sk}`;
-  checkFormat(item.data[0], what);
+  const key = { pk: item.pk, sk: item.sk };
+  checkFormat(item.data[0], key);
   const body = Buffer.from(item.data.subarray(2));
-  const data = item.data[1] === Encoding.spilled ? await persist(store, () => store.blobs.get(body.toString())) : body;
-  if (!data) throw new Error(`${what} has lost its blob`);
-  const parsed = schema.safeParse(
-    JSON.parse((item.data[1] === Encoding.json ? body : inflateRawSync(data)).toString()),
-  );
-  if (!parsed.success) throw new Error(`${what} is damaged: ${z.prettifyError(parsed.error)}`);
-  return { key: { pk: item.pk, sk: item.sk }, value: parsed.data, tag: item.tag };
+  const spilled = item.data[1] === Encoding.spilled;
+  if (spilled && !SPILL_KEY.test(body.toString())) throw new DamagedError(key, "it names no blob");
+  const data = spilled ? await persist(store, () => store.blobs.get(body.toString())) : body;
+  if (!data) throw new DamagedError(key, `its blob ${body} is missing`);
+  const json = (): Buffer => (item.data[1] === Encoding.json ? body : inflateRawSync(data));
+  return { key, value: parseStored(key, () => schema.parse(JSON.parse(json().toString()))), tag: item.tag };
+}
+
+async function decodeAll<T>(
+  store: Store,
+  items: Item[],
+  schema: z.ZodType<T>,
+  onDamage: OnDamage<T> | undefined,
+): Promise<Stored<T>[]> {
+  const decodeOne = async (item: Item): Promise<Stored<T>[]> => {
+    const stored = await orDamage(decode(store, item, schema));
+    if (!(stored instanceof DamagedError)) return [stored];
+    if (!onDamage) throw stored;
+    const key = { pk: item.pk, sk: item.sk };
+    const value = onDamage(key, stored);
+    return value === undefined ? [] : [{ key, value, tag: item.tag }];
+  };
+  return (await Promise.all(items.map(decodeOne))).flat();
 }
 
 async function encode(store: Store, value: unknown, tag: string, spill: string | undefined): Promise<Uint8Array> {
@@ -90,38 +120,57 @@ export async function readRecord<T>(store: Store, key: Key, schema: z.ZodType<T>
   return (await readStored(store, key, schema))?.value;
 }
 
-/** The records that exist, in any order. */
-export async function readRecords<T>(store: Store, keys: Key[], schema: z.ZodType<T>): Promise<Stored<T>[]> {
+/** The records that exist, in any order. Without `onDamage`, a damaged one is an error. */
+export async function readRecords<T>(
+  store: Store,
+  keys: Key[],
+  schema: z.ZodType<T>,
+  onDamage?: OnDamage<T>,
+): Promise<Stored<T>[]> {
   const items = keys.length === 0 ? [] : await persist(store, () => store.table.getMany(keys));
-  return Promise.all(items.map((item) => decode(store, item, schema)));
+  return decodeAll(store, items, schema, onDamage);
 }
 
+/** Without `onDamage`, a damaged record is an error. Those that it leaves out do not count towards the limit. */
 export async function listRecords<T>(
   store: Store,
   pk: string,
   schema: z.ZodType<T>,
-  query?: Query,
+  query: Query = {},
+  onDamage?: OnDamage<T>,
 ): Promise<Stored<T>[]> {
   const items = await persist(store, () => store.table.query(pk, query));
-  return Promise.all(items.map((item) => decode(store, item, schema)));
+  const records = await decodeAll(store, items, schema, onDamage);
+  const leftOut = items.length - records.length;
+  if (leftOut === 0 || items.length !== query.limit) return records;
+  const rest = { ...query, after: items.at(-1)?.sk, limit: leftOut };
+  return [...records, ...(await listRecords(store, pk, schema, rest, onDamage))];
 }
 
 /** Writes if the stored record has the tag `expected`, or is absent and none is expected. Returns the new tag if so. */
-export async function writeRecord(
+export async function writeRecord<T>(
   store: Store,
   key: Key,
-  value: unknown,
+  schema: z.ZodType<T>,
+  value: T,
   expected: string | undefined,
   { expiresAt, spill }: WriteOptions = {},
 ): Promise<string | undefined> {
+  checkStorable(key, schema, value);
   const tag = randomBytes(9).toString("base64url").replace(/\W/g, "_");
   const item = { pk: key.pk, sk: key.sk, tag, data: await encode(store, value, tag, spill), expiresAt };
   return (await persist(store, () => store.table.put(item, expected))) ? tag : undefined;
 }
 
 /** Returns false, and changes nothing, if the record exists. */
-export async function createRecord(store: Store, key: Key, value: unknown, options?: WriteOptions): Promise<boolean> {
-  return (await writeRecord(store, key, value, undefined, options)) !== undefined;
+export async function createRecord<T>(
+  store: Store,
+  key: Key,
+  schema: z.ZodType<T>,
+  value: T,
+  options?: WriteOptions,
+): Promise<boolean> {
+  return (await writeRecord(store, key, schema, value, undefined, options)) !== undefined;
 }
 
 /**
@@ -139,7 +188,7 @@ export async function updateRecord<T>(
     const current = await readStored(store, key, schema);
     const next = change(current?.value);
     if (next === undefined) return current?.value;
-    if (await writeRecord(store, key, next, current?.tag, options)) return next;
+    if (await writeRecord(store, key, schema, next, current?.tag, options)) return next;
     await store.clock.sleep(Math.random() * Math.min(5 * 2 ** attempt, 250));
   }
   throw new Error(`Too many writers contend for the record ${key.pk} ${key.sk}`);

@@ -1,11 +1,12 @@
 import { z } from "zod";
 import { deploymentIdSchema } from "../model/stack.ts";
+import { skipDamaged } from "./damage.ts";
 import { listRecords, readRecord, type Store, updateRecord } from "./records.ts";
 import { stackRefSchema, triggerKey } from "./triggers.ts";
 
 // How far a stack has followed its branch and its pull requests. Only the tasks of the stack's lane write these.
 
-const cursorSchema = z.object({
+export const cursorSchema = z.object({
   remote: z.string(),
   /** The newest commit that was deployed, or passed over by the path filter. */
   sha: z.string(),
@@ -16,7 +17,7 @@ const cursorSchema = z.object({
 });
 export type Cursor = z.infer<typeof cursorSchema>;
 
-const pullSchema = z.object({
+export const pullSchema = z.object({
   remote: z.string(),
   number: z.number(),
   open: z.boolean(),
@@ -37,7 +38,7 @@ const pullSchema = z.object({
 });
 export type Pull = z.infer<typeof pullSchema>;
 
-const originSchema = z.object({ stack: stackRefSchema, number: z.number() });
+export const originSchema = z.object({ stack: stackRefSchema, number: z.number() });
 /** The stack and the pull request that a review stack was made from. */
 export type ReviewOrigin = z.infer<typeof originSchema>;
 
@@ -57,7 +58,7 @@ export async function findPull(store: Store, uid: string, remote: string, number
 
 export async function listPulls(store: Store, uid: string): Promise<Pull[]> {
   const { pk, sk: prefix } = triggerKey(uid, "pull#");
-  return (await listRecords(store, pk, pullSchema, { prefix })).map(({ value }) => value);
+  return (await listRecords(store, pk, pullSchema, { prefix }, skipDamaged)).map(({ value }) => value);
 }
 
 /** A closed pull request is remembered this long, in case it is opened again. */

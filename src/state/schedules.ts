@@ -1,13 +1,14 @@
 import { z } from "zod";
 import { expirySchema, scheduleSchema } from "../model/triggers.ts";
 import type { Key } from "../platform/ports.ts";
+import { skipDamaged } from "./damage.ts";
 import { deleteRecord, listRecords, readStored, type Store, type Stored, updateRecord } from "./records.ts";
 import { EXPIRIES, SCHEDULES, stackRefSchema } from "./triggers.ts";
 
-const storedScheduleSchema = scheduleSchema.extend({ stack: stackRefSchema });
+export const storedScheduleSchema = scheduleSchema.extend({ stack: stackRefSchema });
 export type StoredSchedule = z.infer<typeof storedScheduleSchema>;
 
-const storedExpirySchema = expirySchema.extend({
+export const storedExpirySchema = expirySchema.extend({
   stack: stackRefSchema,
   /** For a review stack, the uid of the stack that it was made from. */
   reviewOf: z.string().optional(),
@@ -26,7 +27,7 @@ function expiryKey(uid: string): Key {
 
 /** Of one stack, or of all. */
 export function listSchedules(store: Store, uid?: string): Promise<Stored<StoredSchedule>[]> {
-  return listRecords(store, SCHEDULES, storedScheduleSchema, { prefix: uid && `${uid}#` });
+  return listRecords(store, SCHEDULES, storedScheduleSchema, { prefix: uid && `${uid}#` }, skipDamaged);
 }
 
 export async function findSchedule(store: Store, uid: string, name: string): Promise<StoredSchedule | undefined> {
@@ -51,7 +52,7 @@ export async function deleteSchedule(store: Store, uid: string, name: string): P
 }
 
 export function listExpiries(store: Store): Promise<Stored<StoredExpiry>[]> {
-  return listRecords(store, EXPIRIES, storedExpirySchema);
+  return listRecords(store, EXPIRIES, storedExpirySchema, {}, skipDamaged);
 }
 
 export function findExpiry(store: Store, uid: string): Promise<Stored<StoredExpiry> | undefined> {

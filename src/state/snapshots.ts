@@ -1,8 +1,8 @@
 import { z } from "zod";
 import type { Deployment } from "../model/deployment.ts";
-import { UserError } from "../model/errors.ts";
 import { emptySnapshot, type Snapshot, snapshotSchema } from "../model/snapshot.ts";
-import type { Head } from "../model/stack.ts";
+import { type DeploymentId, deploymentIdSchema, type Head } from "../model/stack.ts";
+import { checkStorable, DamagedError, parseStored } from "./damage.ts";
 import { checkFormat, FORMAT, persist, type Store, sortable } from "./records.ts";
 
 /** Apart from `stepwell`, this is what `pulumi stack import` reads: a snapshot is of use with no Stepwell at all. */
@@ -15,15 +15,37 @@ export function snapshotKey({ id, stackUid }: Author, version: number): string {
   return `snapshots/${stackUid}/${sortable(version)}-${id}.json`;
 }
 
+export interface StoredSnapshot {
+  version: number;
+  author: DeploymentId;
+  blob: string;
+}
+
+/**
+ * A stack's snapshots, newest first, or only those of one version. A writer that lost its lock may have left one that
+ * was never committed.
+ */
+export async function listSnapshots(store: Store, stackUid: string, only?: number): Promise<StoredSnapshot[]> {
+  const found: StoredSnapshot[] = [];
+  for await (const { key } of store.blobs.list(`snapshots/${stackUid}/${only === undefined ? "" : sortable(only)}`)) {
+    const [, version, id] = /(\d+)-(\w+)\.json$/.exec(key) ?? [];
+    const author = deploymentIdSchema.safeParse(id).data;
+    if (author) found.push({ version: Number(version), author, blob: key });
+  }
+  return found.sort((a, b) => b.version - a.version);
+}
+
 /** The sealed snapshot that a stack's head, or a deployment's base, points to. */
 export async function readSnapshot(store: Store, at: { blob?: string } | undefined): Promise<Snapshot> {
   const key = at?.blob;
   if (!key) return emptySnapshot();
   const data = await persist(store, () => store.blobs.get(key));
-  if (!data) throw new UserError(`The snapshot ${key} is missing from the store`, "not-found");
-  const file = JSON.parse(Buffer.from(data.buffer, data.byteOffset, data.length).toString());
-  checkFormat(file.stepwell, `The snapshot ${key}`);
-  return fileSchema.parse(file).deployment;
+  if (!data) throw new DamagedError({ blob: key }, "it is missing");
+  return parseStored({ blob: key }, () => {
+    const file = JSON.parse(Buffer.from(data.buffer, data.byteOffset, data.length).toString());
+    checkFormat(file.stepwell, { blob: key });
+    return fileSchema.parse(file).deployment;
+  });
 }
 
 /** Stores a sealed snapshot, and returns the head that would make it current. */
@@ -32,7 +54,9 @@ export async function writeSnapshot(store: Store, author: Author, version: numbe
   const time = store.clock.now();
   // Pulumi takes an empty version to go with an empty magic number.
   const manifest = { time: new Date(time).toISOString(), magic: "", version: "" };
-  const data = Buffer.from(JSON.stringify({ stepwell: FORMAT, version: 3, deployment: { ...snapshot, manifest } }));
+  const file = { stepwell: FORMAT, version: 3, deployment: { ...snapshot, manifest } };
+  checkStorable({ blob }, fileSchema, file);
+  const data = Buffer.from(JSON.stringify(file));
   await persist(store, () => store.blobs.put(blob, data));
   const counts = { resources: snapshot.resources.length, pending: snapshot.pending_operations.length };
   return { version, blob, deployment: author.id, time, ...counts };

@@ -1,6 +1,8 @@
+import { z } from "zod";
 import { UserError } from "../model/errors.ts";
 import { type Stack, type StackId, splitStackId, stackSchema } from "../model/stack.ts";
 import type { Key, Query } from "../platform/ports.ts";
+import { ifReadable, type OnDamage } from "./damage.ts";
 import {
   createRecord,
   deleteRecord,
@@ -10,6 +12,7 @@ import {
   type Store,
   updateRecord,
 } from "./records.ts";
+import { setAside } from "./set-aside.ts";
 
 const PARTITION = "stacks";
 
@@ -26,14 +29,26 @@ export async function getStack(store: Store, id: StackId): Promise<Stack> {
 }
 
 /** In the order of their ids, which are the sort keys. */
-export async function listStacks(store: Store, query?: Query): Promise<Stack[]> {
-  return (await listRecords(store, PARTITION, stackSchema, query)).map(({ value }) => value);
+export async function listStacks(store: Store, query?: Query, onDamage?: OnDamage<Stack>): Promise<Stack[]> {
+  return (await listRecords(store, PARTITION, stackSchema, query, onDamage)).map(({ value }) => value);
 }
 
 export async function createStack(store: Store, stack: Stack): Promise<void> {
-  if (!(await createRecord(store, keyOf(stack.id), stack))) {
+  if (!(await createRecord(store, keyOf(stack.id), stackSchema, stack))) {
     throw new UserError(`The stack ${stack.id} already exists`, "conflict");
   }
+}
+
+/** Sets a stack's damaged record aside, and puts this one in its place, if there is one. */
+export function replaceStack(store: Store, id: StackId, stack: Stack | undefined): Promise<string | undefined> {
+  return setAside(store, keyOf(id), stack && { schema: stackSchema, value: stack });
+}
+
+/** Those fields of a stack's record that are valid, whatever the others are. */
+export async function readableFields(store: Store, id: StackId): Promise<Partial<Stack>> {
+  const raw = (await ifReadable(readRecord(store, keyOf(id), z.record(z.string(), z.unknown())))) ?? {};
+  const valid = Object.entries(stackSchema.shape).filter(([name, schema]) => schema.safeParse(raw[name]).success);
+  return stackSchema.partial().parse(Object.fromEntries(valid.map(([name]) => [name, raw[name]])));
 }
 
 /** `change` is as in `updateRecord`. Only lock.ts may change the lock, the queue or the head. */

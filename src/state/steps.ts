@@ -3,6 +3,7 @@ import { type StepResult, stepResultSchema } from "../engine/journal.ts";
 import type { DeploymentId } from "../model/stack.ts";
 import { propsSchema } from "../model/value.ts";
 import type { Key } from "../platform/ports.ts";
+import type { OnDamage } from "./damage.ts";
 import { journalBlobs } from "./journal.ts";
 import {
   createRecord,
@@ -15,6 +16,7 @@ import {
   sortable,
   writeRecord,
 } from "./records.ts";
+import { setAside } from "./set-aside.ts";
 
 /**
  * A step that is only planned has no item. A worker claims it, or a successor closes it, by creating the item, so
@@ -24,7 +26,8 @@ const recordSchema = z.discriminatedUnion("state", [
   /** `until` is when the worker's function is killed, where there is such a time. */
   z.object({ state: z.literal("running"), until: z.number().optional() }),
   z.object({ state: z.literal("waiting"), progress: propsSchema }),
-  z.object({ state: z.literal("settled"), result: stepResultSchema }),
+  /** With `repaired`, a repair put this in place of a damaged record, whose result the journal may have relied on. */
+  z.object({ state: z.literal("settled"), result: stepResultSchema, repaired: z.boolean().optional() }),
 ]);
 export type StepRecord = z.infer<typeof recordSchema>;
 
@@ -51,20 +54,30 @@ export async function readSteps(store: Store, id: DeploymentId, steps: number[])
   );
 }
 
-export async function readAllSteps(store: Store, id: DeploymentId): Promise<Map<number, StepRecord>> {
-  return byStep(await listRecords(store, stepsTopic(id), recordSchema));
+export async function readAllSteps(
+  store: Store,
+  id: DeploymentId,
+  onDamage?: OnDamage<StepRecord>,
+): Promise<Map<number, StepRecord>> {
+  return byStep(await listRecords(store, stepsTopic(id), recordSchema, {}, onDamage));
+}
+
+/** Sets a step's damaged record aside. Only a step that was claimed or closed has one, so its outcome is unknown. */
+export function replaceStep(store: Store, key: Key): Promise<string | undefined> {
+  const result: StepResult = { status: "unknown", message: "its record was damaged" };
+  return setAside(store, key, { schema: recordSchema, value: { state: "settled", result, repaired: true } });
 }
 
 /** Returns the claim's tag, or nothing if the step was claimed or closed before. */
 export function claimStep(store: Store, id: DeploymentId, step: number, deadline: number): Promise<string | undefined> {
   const record: StepRecord = { state: "running", until: Number.isFinite(deadline) ? deadline : undefined };
-  return writeRecord(store, keyOf(id, step), record, undefined);
+  return writeRecord(store, keyOf(id, step), recordSchema, record, undefined);
 }
 
 /** Makes sure that a step which has not begun never does, and returns its record either way. */
 export async function closeStep(store: Store, id: DeploymentId, step: number): Promise<StepRecord> {
   const closed: StepRecord = { state: "settled", result: { status: "skipped" } };
-  if (await createRecord(store, keyOf(id, step), closed)) return closed;
+  if (await createRecord(store, keyOf(id, step), recordSchema, closed)) return closed;
   return (await readStored(store, keyOf(id, step), recordSchema))?.value ?? closed;
 }
 
@@ -78,8 +91,9 @@ export async function recordStep(
 ): Promise<void> {
   const key = keyOf(id, step);
   let expected = claim;
-  while (!expected || !(await writeRecord(store, key, record, expected, { spill: journalBlobs(id) }))) {
-    const current = await readStored(store, key, recordSchema);
+  while (!expected || !(await writeRecord(store, key, recordSchema, record, expected, { spill: journalBlobs(id) }))) {
+    // What a provider has just said is worth more than a damaged record.
+    const [current] = await readRecords<StepRecord>(store, [key], recordSchema, () => ({ state: "running" }));
     if (!current || current.value.state === "settled") return;
     expected = current.tag;
   }

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { deploymentIdSchema } from "../model/stack.ts";
 import { topicSchema } from "../model/triggers.ts";
 import type { Key } from "../platform/ports.ts";
+import { skipDamaged } from "./damage.ts";
 import { listRecords, type Store, type Stored, updateRecord } from "./records.ts";
 import { stackRefSchema } from "./triggers.ts";
 
@@ -35,7 +36,7 @@ const taskSchema = z.discriminatedUnion("type", [
 export type Task = z.infer<typeof taskSchema>;
 export type TaskOf<Type extends Task["type"]> = Extract<Task, { type: Type }>;
 
-const queuedSchema = z.object({
+export const queuedSchema = z.object({
   /** The tasks of one lane run one at a time. */
   lane: z.string(),
   task: taskSchema,
@@ -47,7 +48,7 @@ const queuedSchema = z.object({
 });
 export type Queued = z.infer<typeof queuedSchema>;
 
-const PARTITION = "tasks";
+export const TASKS = "tasks";
 
 /** A lane of their own keeps notifications from waiting for a git host. */
 export function notificationLane(uid: string): string {
@@ -61,7 +62,7 @@ function keyOf(lane: string, task: Task): Key {
     "deployment" in task ? task.deployment : task.stack.uid,
     "topic" in task && task.topic,
   ];
-  return { pk: PARTITION, sk: [lane, task.type, ...about.filter(Boolean)].join("#") };
+  return { pk: TASKS, sk: [lane, task.type, ...about.filter(Boolean)].join("#") };
 }
 
 /**
@@ -82,6 +83,6 @@ export async function addTask(store: Store, task: Task, lane = task.stack.uid): 
 
 /** Of one lane, or of all; oldest first. */
 export async function listTasks(store: Store, lane?: string): Promise<Stored<Queued>[]> {
-  const tasks = await listRecords(store, PARTITION, queuedSchema, { prefix: lane && `${lane}#` });
+  const tasks = await listRecords(store, TASKS, queuedSchema, { prefix: lane && `${lane}#` }, skipDamaged);
   return tasks.sort((a, b) => a.value.createdAt - b.value.createdAt);
 }

@@ -3,6 +3,7 @@ import { z } from "zod";
 import { type Caller, grantSchema } from "../model/access.ts";
 import { UserError } from "../model/errors.ts";
 import type { Key, Query } from "../platform/ports.ts";
+import { ifReadable, skipDamaged } from "./damage.ts";
 import { deleteRecord, listRecords, readRecord, type Store, updateRecord } from "./records.ts";
 
 const PARTITION = "tokens";
@@ -45,7 +46,7 @@ export async function mintToken(store: Store, request: Omit<Token, "createdAt">)
 
 export async function authenticate(store: Store, token: string): Promise<Caller> {
   const name = TOKEN.exec(token)?.[1];
-  const found = name === undefined ? undefined : await readRecord(store, keyOf(name), recordSchema);
+  const found = name === undefined ? undefined : await ifReadable(readRecord(store, keyOf(name), recordSchema));
   if (!found || !timingSafeEqual(Buffer.from(found.hash), Buffer.from(digest(token)))) {
     throw new UserError("The token is not valid here, or has been revoked. Log in with another.", "unauthorized");
   }
@@ -63,7 +64,7 @@ export function findToken(store: Store, name: string): Promise<Token | undefined
 
 /** In the order of their names, expired ones included. */
 export async function listTokens(store: Store, query?: Query): Promise<Token[]> {
-  return (await listRecords(store, PARTITION, tokenSchema, query)).map(({ value }) => value);
+  return (await listRecords(store, PARTITION, tokenSchema, query, skipDamaged)).map(({ value }) => value);
 }
 
 export async function deleteToken(store: Store, name: string): Promise<void> {

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { type Stack, stackIdSchema } from "../model/stack.ts";
 import type { Key } from "../platform/ports.ts";
+import type { DamagedError } from "./damage.ts";
 import { deletePartition, deleteRecord, persist, type Store } from "./records.ts";
 import { findStack, listStacks } from "./stacks.ts";
 
@@ -18,7 +19,13 @@ export function refOf({ id, uid }: StackRef): StackRef {
 
 export async function locateStack(store: Store, { id, uid }: StackRef): Promise<Stack | undefined> {
   const named = await findStack(store, id);
-  return named?.uid === uid ? named : (await listStacks(store)).find((stack) => stack.uid === uid);
+  if (named?.uid === uid) return named;
+  const damaged: DamagedError[] = [];
+  const stacks = await listStacks(store, {}, (_, damage) => void damaged.push(damage));
+  const renamed = stacks.find((stack) => stack.uid === uid);
+  // A damaged record may be this stack's, so the stack must not be taken for removed.
+  if (!renamed && damaged[0]) throw damaged[0];
+  return renamed;
 }
 
 export function triggerKey(uid: string, name: string): Key {

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { messageOf } from "../model/errors.ts";
 import type { Services } from "../orchestrator/services.ts";
-import { deleteRecord, readStored, type Stored, writeRecord } from "../state/records.ts";
-import { listTasks, type Queued } from "../state/tasks.ts";
+import { deleteRecord, readRecords, type Stored, writeRecord } from "../state/records.ts";
+import { listTasks, type Queued, queuedSchema } from "../state/tasks.ts";
 import { forgetTriggers, locateStack } from "../state/triggers.ts";
 import { perform } from "./perform.ts";
 
@@ -24,10 +24,11 @@ export async function runLane(services: Services, lane: string, until: number): 
       ? (await listTasks(services, lane)).find(({ value }) => value.notBefore <= clock.now())
       : undefined;
   const lease = (tag: string | undefined): Promise<string | undefined> =>
-    writeRecord(services, key, clock.now() + LEASE_MS, tag);
+    writeRecord(services, key, z.number(), clock.now() + LEASE_MS, tag);
 
   while (await nextTask()) {
-    const held = await readStored(services, key, z.number());
+    // A damaged lease counts as one that has run out.
+    const [held] = await readRecords(services, [key], z.number(), () => 0);
     if (held && held.value > clock.now()) return;
     let tag = await lease(held?.tag);
     try {
@@ -51,7 +52,7 @@ async function attempt(services: Services, { key, tag, value: queued }: Stored<Q
     if (now - createdAt < GIVE_UP_MS) {
       const notBefore = now + Math.min(FIRST_RETRY_MS * 2 ** attempts, LONGEST_RETRY_MS);
       const failed = { ...queued, attempts: attempts + 1, notBefore, error: messageOf(error).slice(0, 500) };
-      await writeRecord(services, key, failed, tag);
+      await writeRecord(services, key, queuedSchema, failed, tag);
       return;
     }
   }

@@ -7,7 +7,7 @@ import type { Services } from "../orchestrator/services.ts";
 import { submit } from "../orchestrator/submit.ts";
 import { findDeployment } from "../state/deployments.ts";
 import { type Stored, writeRecord } from "../state/records.ts";
-import { listSchedules, type StoredSchedule, saveSchedule } from "../state/schedules.ts";
+import { listSchedules, type StoredSchedule, saveSchedule, storedScheduleSchema } from "../state/schedules.ts";
 import { forgetTriggers, locateStack, refOf } from "../state/triggers.ts";
 import { nextDue } from "./timing.ts";
 
@@ -47,7 +47,7 @@ export async function fireSchedule(services: Services, { key, tag, value }: Stor
   const at = services.clock.now();
   const last = { at, ...(await start(services, stack, value)) };
   const nextAt = nextDue(value.timing, at, value.nextAt);
-  await writeRecord(services, key, { ...value, stack: refOf(stack), nextAt, last }, tag);
+  await writeRecord(services, key, storedScheduleSchema, { ...value, stack: refOf(stack), nextAt, last }, tag);
 }
 
 async function start(

@@ -6,7 +6,7 @@ import { submit } from "../orchestrator/submit.ts";
 import { findDeployment } from "../state/deployments.ts";
 import { deleteRecord, writeRecord } from "../state/records.ts";
 import { findReviewOrigin } from "../state/repository-progress.ts";
-import { deleteExpiry, findExpiry, saveExpiry } from "../state/schedules.ts";
+import { deleteExpiry, findExpiry, saveExpiry, storedExpirySchema } from "../state/schedules.ts";
 import { updateStack } from "../state/stacks.ts";
 import { addTask } from "../state/tasks.ts";
 import { refOf } from "../state/triggers.ts";
@@ -68,7 +68,9 @@ export async function expireStack(services: Services, stack: Stack): Promise<voi
     trigger: { type: "expiry" },
     idempotencyKey: `expiry ${stack.uid} ${expiry.at} ${attempts}`,
   });
-  if (!(await writeRecord(services, key, { ...expiry, deployment: id, attempts: attempts + 1 }, tag))) {
+  if (
+    !(await writeRecord(services, key, storedExpirySchema, { ...expiry, deployment: id, attempts: attempts + 1 }, tag))
+  ) {
     await withdrawIfKept(services, id, "a change of the time to live");
   }
 }

@@ -2,8 +2,9 @@ import { describe, expect, it } from "vitest";
 import { type DeploymentId, stackIdSchema } from "../../src/model/stack.ts";
 import { cancel } from "../../src/orchestrator/cancel.ts";
 import { submit } from "../../src/orchestrator/submit.ts";
-import { listHistory, listRoll } from "../../src/state/deployments.ts";
-import { getStack } from "../../src/state/stacks.ts";
+import { sweep } from "../../src/orchestrator/sweep.ts";
+import { getDeployment, listHistory, listRoll } from "../../src/state/deployments.ts";
+import { getStack, updateStack } from "../../src/state/stacks.ts";
 import { type Body, SLOW_THING } from "../support/lifecycle/program.ts";
 import { World } from "../support/lifecycle/world.ts";
 import { chain, once, statusOf, suspendAt, untilCalled } from "./support.ts";
@@ -24,6 +25,21 @@ describe("the queue", () => {
     expect(world.cloud.mutations()).toEqual(["create db", "update db-1", "delete db-1"]);
     expect(events[0]).toMatchObject({ phase: "queue", waitingFor: { id: second.id, kind: "up", actor: "tester" } });
     expect((await world.events(second.id))[0]).toMatchObject({ waitingFor: { id: first.id } });
+  });
+
+  it("gives a destroy the source of the up that ran while it waited", async () => {
+    const world = slowWorld();
+    await world.deploy(chain(["a"]), { configFrom: "before" });
+    const { source } = await world.submit("up", chain(["a", "b"]), { configFrom: "after" });
+    const destroy = await world.ended((await world.submit("destroy")).id);
+    expect(destroy).toMatchObject({ source, bundle: source, options: { configFrom: "after" } });
+  });
+
+  it("leaves a waiting destroy the config file that it asked for", async () => {
+    const world = slowWorld();
+    await world.submit("up", chain(["a"]), { configFrom: "theirs" });
+    const destroy = await world.ended((await world.submit("destroy", undefined, { configFrom: "mine" })).id);
+    expect(destroy.options.configFrom).toBe("mine");
   });
 
   it("lets twenty racing submitters through one at a time, and loses none of their changes", async () => {
@@ -98,6 +114,28 @@ describe("an owner that is gone", () => {
     expect(world.cloud.ids()).toEqual(["a-1", "b-1"]);
   });
 
+  it("is left alone while nobody waits, however long it is suspended", async () => {
+    const world = new World();
+    world.installation.seconds = { evaluate: 86_400 };
+    const wake = suspendAt(world, /^evaluate table.put journal/, "before", 2);
+    const { id } = await world.submit("up", chain(["a", "b"]));
+    await world.time.pass(10 * 60_000);
+    await world.request(sweep);
+    wake();
+    expect((await world.ended(id)).status).toBe("succeeded");
+    expect(world.names).toEqual(["a", "b"]);
+  });
+
+  it("is finished by a cancel once its lease has run out", async () => {
+    const world = new World();
+    suspendAt(world, /^evaluate table.put journal/, "before", 2);
+    const { id } = await world.submit("up", chain(["a", "b"]));
+    await world.time.pass(6 * 60_000);
+    const { status } = await world.request((services) => cancel(services, id, { force: false, by: "tester" }));
+    expect(status).toBe("cancelled");
+    expect(await world.look()).toMatchObject({ head: { deployment: id }, queue: [] });
+  });
+
   it("keeps the lock through a step that is longer than the lease", async () => {
     const world = new World();
     world.cloud.milliseconds = () => 12 * 60_000;
@@ -134,6 +172,54 @@ describe("an owner that is gone", () => {
   });
 });
 
+describe("a journal whose deployment has lost the lock", () => {
+  /** Nothing in Stepwell does this, so the test takes the lock away by hand, just before the commit. */
+  async function robbed(world: World): Promise<{ id: DeploymentId; wake(): void }> {
+    const wake = suspendAt(world, /^finish table.put deployment/, "before");
+    const { id } = await world.submit("up", chain(["a", "b"]));
+    await world.time.pass(10_000);
+    await updateStack(world.store, world.stack, (stack) => ({ ...stack, lock: undefined }));
+    return { id, wake };
+  }
+
+  it("is committed all the same", async () => {
+    const world = new World();
+    const { id, wake } = await robbed(world);
+    wake();
+    expect(await world.ended(id)).toMatchObject({ status: "succeeded", version: 1 });
+    expect(world.names).toEqual(["a", "b"]);
+  });
+
+  it("becomes pending operations if the stack has moved on, and the next up takes them in", async () => {
+    const world = new World();
+    const { id, wake } = await robbed(world);
+    await world.submit("up", chain(["other"]));
+    await world.time.pass(10_000);
+    wake();
+    expect(await world.ended(id)).toMatchObject({ status: "failed", version: 2 });
+    const { mutations } = await world.deploy(
+      async (p) => void (await Promise.all([chain(["a", "b"])(p), p.resource("other")])),
+    );
+    expect(mutations).toEqual([]);
+    expect(world.cloud.ids()).toEqual(["a-1", "b-1", "other-1"]);
+  });
+});
+
+it("writes no version for a deployment that changed nothing, when its finish is repeated after the next one", async () => {
+  const world = new World();
+  await world.deploy(chain(["a"]));
+  world.cloud.fault("create b");
+  const wake = suspendAt(world, /^finish table.put stacks/, "after");
+  const { id } = await world.submit("up", chain(["a", "b"]));
+  await world.time.pass(10_000);
+  await world.submit("up", chain(["a", "c"]));
+  await world.time.pass(10_000);
+  await world.request(sweep);
+  wake();
+  expect(await world.ended(id)).toMatchObject({ error: expect.stringContaining("create of b went wrong") });
+  expect((await world.look()).head?.version).toBe(2);
+});
+
 it("frees the lock of a stack whose snapshot cannot be read", async () => {
   const world = new World();
   await world.deploy(chain(["db"]));
@@ -165,6 +251,17 @@ describe("a cancel", () => {
     expect(world.snapshot.pending_operations).toMatchObject([{ type: "creating" }]);
     await world.ended(id);
     expect(world.cloud.calls.some(({ method }) => method === "cancel")).toBe(true);
+  });
+
+  it("by force says which steps it leaves pending before the deployment counts as ended", async () => {
+    const world = slowWorld();
+    const { id } = await world.submit("up", chain(["a"]));
+    await untilCalled(world, "create a");
+    // The third write of the record ends it, after those of the cancel and the verdict.
+    once(world, /^api table.put deployment/, ({ from }) => ({ after: () => from.kill() }), 2);
+    await expect(stop(world, id, true)).rejects.toThrow("killed");
+    expect((await getDeployment(world.store, id)).status).toBe("cancelled");
+    expect(await world.events(id)).toContainEqual(expect.objectContaining({ type: "resource", state: "unknown" }));
   });
 
   it("deletes nothing that the program had not reached", async () => {

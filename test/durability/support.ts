@@ -44,14 +44,23 @@ export async function statusOf(world: World, { id }: Deployment): Promise<string
   return (await getDeployment(world.store, id)).status;
 }
 
-/** What a person would do who looked in the cloud. Returns how many decisions it took. */
+/**
+ * What a person would do who looked in the cloud, and who waits and looks again when told that a create may still be
+ * under way. Returns how many decisions it took.
+ */
 export async function resolvePendingCreates(world: World): Promise<number> {
   const creates = world.snapshot.pending_operations.filter(
     ({ type, resource }) => type === "creating" && !resource.type.startsWith("slow:"),
   );
   for (const { resource, stepwell } of creates) {
-    const made = [...world.cloud.objects.values()].find(({ token }) => token === stepwell?.attempt.token);
-    expect((await world.run("resolve", undefined, { resolve: { urn: resource.urn, id: made?.id } })).errors).toBe("");
+    const decide = async (): Promise<string> => {
+      const made = [...world.cloud.objects.values()].find(({ token }) => token === stepwell?.attempt.token);
+      return (await world.run("resolve", undefined, { resolve: { urn: resource.urn, id: made?.id } })).errors;
+    };
+    const errors = await decide();
+    const minutes = /again in (\d+) min/.exec(errors)?.[1];
+    if (minutes) await world.time.pass(Number(minutes) * 60_000);
+    expect(minutes ? await decide() : errors).toBe("");
   }
   return creates.length;
 }

@@ -20,7 +20,7 @@ import type { Clock, Table } from "../../src/platform/ports.ts";
 import { openService } from "../../src/service/embedded.ts";
 import { tick } from "../../src/service/tick.ts";
 import { writeRecord } from "../../src/state/records.ts";
-import { listTasks } from "../../src/state/tasks.ts";
+import { listTasks, queuedSchema } from "../../src/state/tasks.ts";
 import { locateStack } from "../../src/state/triggers.ts";
 import { perform } from "../../src/triggers/perform.ts";
 import { type CloudControl, startCloudControl } from "../support/cloud-control/service.ts";
@@ -127,7 +127,13 @@ export async function startWorld(
       if (!stack) throw new Error("the hook was not recorded");
       await perform({ ...services, table: { ...table, put } }, stack, queued.value.task, 0).catch(() => undefined);
       // Like one that failed, it now waits, and lets later tasks go first.
-      await writeRecord(services, queued.key, { ...queued.value, notBefore: clock.now() + MINUTE }, queued.tag);
+      await writeRecord(
+        services,
+        queued.key,
+        queuedSchema,
+        { ...queued.value, notBefore: clock.now() + MINUTE },
+        queued.tag,
+      );
       await idle();
       return left < 0;
     },

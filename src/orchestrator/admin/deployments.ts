@@ -2,6 +2,7 @@ import { type Action, allows, authorize, type Caller, EVERY_STACK } from "../../
 import type { Deployment, Kind, Status } from "../../model/deployment.ts";
 import { UserError } from "../../model/errors.ts";
 import type { DeploymentId, Stack, StackId } from "../../model/stack.ts";
+import { ifReadable, skipDamaged } from "../../state/damage.ts";
 import { findDeployment, listHistory } from "../../state/deployments.ts";
 import type { Store } from "../../state/records.ts";
 import { findStack, listStacks } from "../../state/stacks.ts";
@@ -42,8 +43,8 @@ async function locate(store: Store, caller: Caller, id: DeploymentId): Promise<[
 }
 
 async function currentName(store: Store, { stack, stackUid }: Deployment): Promise<StackId | undefined> {
-  if ((await findStack(store, stack))?.uid === stackUid) return stack;
-  return (await listStacks(store)).find(({ uid }) => uid === stackUid)?.id;
+  if ((await ifReadable(findStack(store, stack)))?.uid === stackUid) return stack;
+  return (await listStacks(store, {}, skipDamaged)).find(({ uid }) => uid === stackUid)?.id;
 }
 
 export async function visibleDeployment(store: Store, caller: Caller, id: DeploymentId): Promise<Deployment> {

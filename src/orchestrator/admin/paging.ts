@@ -1,4 +1,5 @@
 import { UserError } from "../../model/errors.ts";
+import type { StackId } from "../../model/stack.ts";
 import type { Query } from "../../platform/ports.ts";
 
 export const DEFAULT_LIMIT = 100;
@@ -15,6 +16,8 @@ export interface PageRequest {
 export interface Paged<T> {
   items: T[];
   next?: string;
+  /** Stacks that are left out because they cannot be read. */
+  damaged?: StackId[];
 }
 
 export function badCursor(): never {

@@ -1,20 +1,23 @@
 import type { Stack } from "../../model/stack.ts";
 import { deleteHeldStack } from "../../state/lock.ts";
+import { keepLastSnapshot } from "../../state/removed-stacks.ts";
 import { noSuchStack } from "../../state/stacks.ts";
 import { forgetTriggers } from "../../state/triggers.ts";
 import { withLock } from "../edit.ts";
 import type { Services } from "../services.ts";
+import { REMOVAL_MESSAGE } from "./naming-edits.ts";
 import { refuseUnlessEmpty } from "./wording.ts";
 
-/** Deletes nothing in the cloud. The stack's history and snapshots are left to expire. */
+/** Deletes nothing in the cloud. The stack's history and snapshots expire a year from now. */
 export async function removeStack(
   services: Services,
   { id, uid }: Stack,
   { actor, force }: { actor: string; force?: boolean },
 ): Promise<void> {
-  await withLock(services, id, { actor, message: "Remove the stack" }, async (stack, edit) => {
+  await withLock(services, id, { actor, message: REMOVAL_MESSAGE }, async (stack, edit) => {
     if (stack.uid !== uid) noSuchStack(id);
     if (!force) refuseUnlessEmpty(id, stack.head);
+    await keepLastSnapshot(services, stack);
     await deleteHeldStack(services, edit);
   });
   await forgetTriggers(services, uid);

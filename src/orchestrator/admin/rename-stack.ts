@@ -3,13 +3,14 @@ import { UserError } from "../../model/errors.ts";
 import type { Snapshot } from "../../model/snapshot.ts";
 import { type Stack, type StackId, splitStackId } from "../../model/stack.ts";
 import { formatUrn, parseUrn, ROOT_TYPE, type Urn } from "../../model/urn.ts";
-import { updateDeployment } from "../../state/deployments.ts";
+import { annotate } from "../../state/deployments.ts";
 import { moveStack } from "../../state/renaming.ts";
 import { readSnapshot, writeSnapshot } from "../../state/snapshots.ts";
 import { findStack, getStack, noSuchStack } from "../../state/stacks.ts";
 import { listTokens } from "../../state/tokens.ts";
 import { withLock } from "../edit.ts";
 import type { Services } from "../services.ts";
+import { renameMessage } from "./naming-edits.ts";
 import { rewriteUrns } from "./rewrite-urns.ts";
 
 /** History, settings, secrets and triggers hang on the uid, and so come along. */
@@ -17,16 +18,15 @@ export async function renameStack(services: Services, caller: Caller, { id, uid 
   await authorizeRename(services, caller, id, to);
   if (await findStack(services, to)) throw new UserError(`The stack ${to} already exists`, "conflict");
 
-  await withLock(services, id, { actor: caller.actor, message: `Rename ${id} to ${to}` }, async (stack) => {
-    if (stack.uid !== uid || !stack.lock) noSuchStack(id);
-    const author = { id: stack.lock.holder, stack: id, stackUid: uid };
+  await withLock(services, id, { actor: caller.actor, message: renameMessage(id, to) }, async (stack, edit) => {
+    if (stack.uid !== uid) noSuchStack(id);
     let { head } = stack;
     if (head) {
       const snapshot = renameUrns(await readSnapshot(services, head), id, to);
-      head = await writeSnapshot(services, author, head.version + 1, snapshot);
+      head = await writeSnapshot(services, edit, head.version + 1, snapshot);
     }
-    await moveStack(services, author, to, head);
-    await updateDeployment(services, author.id, (deployment) => ({ ...deployment, version: head?.version }));
+    await moveStack(services, edit, to, head);
+    await annotate(services, edit.id, { version: head?.version });
   });
   return getStack(services, to);
 }
@@ -42,7 +42,7 @@ async function authorizeRename(services: Services, caller: Caller, from: StackId
   }
 }
 
-function renameUrns(snapshot: Snapshot, from: StackId, to: StackId): Snapshot {
+export function renameUrns(snapshot: Snapshot, from: StackId, to: StackId): Snapshot {
   const before = splitStackId(from);
   const after = splitStackId(to);
   return rewriteUrns(snapshot, (urn): Urn => {

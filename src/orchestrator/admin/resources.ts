@@ -7,6 +7,7 @@ import { type Stack, type StackId, stackIdSchema } from "../../model/stack.ts";
 import { nameOf } from "../../model/urn.ts";
 import { contains, mask, maskProps, type Props, reveal } from "../../model/value.ts";
 import type { Keys } from "../../platform/ports.ts";
+import { ifReadable } from "../../state/damage.ts";
 import type { Store } from "../../state/records.ts";
 import { convertProps, convertResource, opening } from "../../state/sealing.ts";
 import { openCipher } from "../../state/secrets.ts";
@@ -33,6 +34,7 @@ interface Position {
 }
 
 type Match = { stack: StackId; resource: Resource };
+type ReadResources = (stack: Stack, version: number) => Promise<Resource[]>;
 
 export function maskResource(resource: Resource): Resource {
   return convertResource(resource, mask);
@@ -52,28 +54,34 @@ export async function readOutputs(
 export async function resourcePage(store: Store, stack: Stack, page: PageRequest): Promise<Paged<Resource>> {
   const from = parseCursor(page.cursor);
   if (from && from.stack !== stack.id) badCursor();
-  const { items, next } = await collect(store, [stack], from, () => true, page.limit);
+  const read: ReadResources = async (_, version) => (await snapshotAt(store, stack, version)).resources;
+  const { items, next } = await collect(read, [stack], from, () => true, page.limit);
   return { items: items.map(({ resource }) => resource), next };
 }
 
-export function queryResources(store: Store, caller: Caller, query: Filter & PageRequest): Promise<Paged<Match>> {
+export async function queryResources(store: Store, caller: Caller, query: Filter & PageRequest): Promise<Paged<Match>> {
   const from = parseCursor(query.cursor);
   const wanted = (id: StackId): boolean => allows(caller, "read", id) && coversStack(query.stack ?? EVERY_STACK, id);
+  const damaged: StackId[] = [];
+  const leaveOut = (id: StackId): undefined => void (wanted(id) && damaged.push(id));
   async function* stacks(): AsyncGenerator<Stack> {
-    const first = from && wanted(from.stack) && (await findStack(store, from.stack));
+    const first = from && wanted(from.stack) && (await ifReadable(findStack(store, from.stack)));
     if (first) yield first;
     const rest = scan(
-      (range) => listStacks(store, range),
+      (range) => listStacks(store, range, ({ sk }) => leaveOut(stackIdSchema.parse(sk))),
       ({ id }) => id,
       { after: from?.stack },
     );
     for await (const stack of rest) if (wanted(stack.id) && stack.head?.resources) yield stack;
   }
-  return collect(store, stacks(), from, testFor(query), query.limit);
+  const read: ReadResources = async (stack, version) =>
+    (await ifReadable(snapshotAt(store, stack, version)))?.resources ?? leaveOut(stack.id) ?? [];
+  const page = await collect(read, stacks(), from, testFor(query), query.limit);
+  return { ...page, ...(damaged.length > 0 && { damaged }) };
 }
 
 async function collect(
-  store: Store,
+  read: ReadResources,
   stacks: Iterable<Stack> | AsyncIterable<Stack>,
   from: Position | undefined,
   test: (masked: Resource) => boolean,
@@ -86,7 +94,7 @@ async function collect(
     const start = from?.stack === stack.id ? from : { version: versionOf(stack), offset: 0 };
     const cursorAt = (offset: number): string => `${stack.id}:${start.version}:${offset}`;
     if (snapshots++ === STACKS_PER_PAGE) return { items, next: cursorAt(0) };
-    const { resources } = await snapshotAt(store, stack, start.version);
+    const resources = await read(stack, start.version);
     for (const [index, entry] of resources.slice(start.offset).entries()) {
       // Masked before it is tested, or a filter could guess at a secret.
       const resource = maskResource(entry);

@@ -23,6 +23,7 @@ export function rewriteUrns(snapshot: Snapshot, rename: (urn: Urn) => Urn): Snap
     pending_operations: snapshot.pending_operations.map((pending) => ({
       ...pending,
       resource: inResource(pending.resource),
+      ...(pending.stepwell?.oldUrn && { stepwell: { ...pending.stepwell, oldUrn: rename(pending.stepwell.oldUrn) } }),
     })),
   };
 }

@@ -18,7 +18,7 @@ export interface CryptRequest {
   secrets?: SecretsProvider;
 }
 
-function sameProvider(a: SecretsProvider, b: SecretsProvider): boolean {
+export function sameProvider(a: SecretsProvider, b: SecretsProvider): boolean {
   return a.type === b.type && equal(a.state, b.state);
 }
 

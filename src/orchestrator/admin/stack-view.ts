@@ -1,8 +1,10 @@
 import { allows, type Caller } from "../../model/access.ts";
 import type { Deployment } from "../../model/deployment.ts";
 import type { Resource } from "../../model/resource.ts";
-import type { DeploymentId, Stack } from "../../model/stack.ts";
-import { getDeployments, listRoll } from "../../state/deployments.ts";
+import { type DeploymentId, type Stack, type StackId, stackIdSchema } from "../../model/stack.ts";
+import type { Key } from "../../platform/ports.ts";
+import { ifReadable } from "../../state/damage.ts";
+import { deploymentKey, getDeployments, listRoll } from "../../state/deployments.ts";
 import { findDrifts } from "../../state/drift.ts";
 import type { Store } from "../../state/records.ts";
 import { readSnapshot } from "../../state/snapshots.ts";
@@ -23,6 +25,7 @@ export interface StackStatus extends Pick<Stack, "id" | "createdAt" | "secrets" 
   lockHolder?: Deployment;
   queue: Deployment[];
   awaitingApproval: Deployment[];
+  needsRepair?: boolean;
 }
 
 export async function stackPage(
@@ -31,9 +34,15 @@ export async function stackPage(
   { project, cursor, limit }: PageRequest & { project?: string },
 ): Promise<Paged<StackStatus>> {
   const idOf = ({ id }: Stack): string => id;
-  const all = scan((query) => listStacks(store, query), idOf, { prefix: project && `${project}/`, after: cursor });
+  const unreadable: StackId[] = [];
+  const note = ({ sk }: Key): undefined => void unreadable.push(stackIdSchema.parse(sk));
+  const all = scan((query) => listStacks(store, query, note), idOf, {
+    prefix: project && `${project}/`,
+    after: cursor,
+  });
   const { items, next } = await takePage(all, ({ id }) => allows(caller, "read", id), idOf, limit);
-  return { items: items.map(await viewer(store, items)), next };
+  const damaged = unreadable.filter((id) => allows(caller, "read", id) && (next === undefined || id < next));
+  return { items: items.map(await viewer(store, items)), next, ...(damaged.length > 0 && { damaged }) };
 }
 
 export async function stackView(store: Store, stack: Stack): Promise<StackStatus> {
@@ -44,7 +53,8 @@ export async function stackDetail(
   store: Store,
   stack: Stack,
 ): Promise<StackStatus & { pendingOperations: { type: string; resource: Resource }[] }> {
-  const pending = stack.head?.pending ? (await readSnapshot(store, stack.head)).pending_operations : [];
+  const snapshot = stack.head?.pending ? await ifReadable(readSnapshot(store, stack.head)) : undefined;
+  const pending = snapshot?.pending_operations ?? [];
   const pendingOperations = pending.map(({ type, resource }) => ({ type, resource: maskResource(resource) }));
   return { ...(await stackView(store, stack)), pendingOperations };
 }
@@ -56,7 +66,12 @@ async function viewer(store: Store, stacks: Stack[]): Promise<(stack: Stack) => 
   const ids = stacks.flatMap(({ uid, lastDeployment, lock, queue }) => {
     return [lastDeployment, lock?.holder, drifts.get(uid)?.deployment, ...queue].flatMap((id) => id ?? []);
   });
-  const deployments = await getDeployments(store, [...new Set([...ids, ...active.map(({ id }) => id)])]);
+  const damaged = new Set<string>();
+  const deployments = await getDeployments(
+    store,
+    [...new Set([...ids, ...active.map(({ id }) => id)])],
+    ({ pk }) => void damaged.add(pk),
+  );
   const byId = new Map(deployments.map((deployment) => [deployment.id, deployment]));
   const awaiting = deployments
     .filter(({ status }) => status === "awaiting-approval")
@@ -69,6 +84,10 @@ async function viewer(store: Store, stacks: Stack[]): Promise<(stack: Stack) => 
       const found = wanted && byId.get(wanted);
       return found && { ...found, stack: id };
     };
+    const lockHolder = find(stack.lock?.holder);
+    const inLine = [stack.lock?.holder ?? [], stack.queue].flat();
+    // A deployment has an error before it has ended only if damage keeps it from committing.
+    const needsRepair = !!lockHolder?.error || inLine.some((other) => damaged.has(deploymentKey(other).pk));
     return {
       id,
       createdAt,
@@ -82,9 +101,10 @@ async function viewer(store: Store, stacks: Stack[]): Promise<(stack: Stack) => 
       lastDeployment: find(stack.lastDeployment),
       lastDrift: find(drift?.deployment),
       drifted: Boolean(drift?.resources && !drift.settledBy),
-      lockHolder: find(stack.lock?.holder),
+      lockHolder,
       queue: stack.queue.flatMap((queued) => find(queued) ?? []),
       awaitingApproval: awaiting.filter(({ stackUid }) => stackUid === stack.uid),
+      needsRepair: needsRepair || undefined,
     };
   };
 }

@@ -1,11 +1,20 @@
 import { posix } from "node:path";
 import { authorize, type Caller } from "../../model/access.ts";
-import { type Deployment, type Kind, type Options, type Source, subfolderSchema } from "../../model/deployment.ts";
+import {
+  type Bundle,
+  type Deployment,
+  type Kind,
+  type Options,
+  type Source,
+  subfolderSchema,
+} from "../../model/deployment.ts";
 import { UserError } from "../../model/errors.ts";
 import { type DeploymentId, type Stack, splitStackId, stackIdSchema } from "../../model/stack.ts";
 import type { Props } from "../../model/value.ts";
 import { storeDocument, uploadKey } from "../../sources/uploads.ts";
+import { saveUploadOfCommit } from "../../state/commits.ts";
 import { findDeployment } from "../../state/deployments.ts";
+import { findStack } from "../../state/stacks.ts";
 import type { Services } from "../services.ts";
 import { submit } from "../submit.ts";
 import { actionFor } from "./deployments.ts";
@@ -101,10 +110,20 @@ export async function earlierSource(
   if (source.type === "upload" && !(await services.blobs.info(uploadKey(source.sha256)))) {
     throw new UserError(`The source of the deployment ${id} is no longer kept`, "not-found");
   }
-  if (earlier.stack === stack.id) return { source, configFrom: options.configFrom };
-  // The source's config file still has the stack's old name.
+  // If the stack has been renamed, the source's connection and config file still have the old name.
   const connection = source.type === "commit" && source.connection === earlier.stack && { connection: stack.id };
-  return { source: { ...source, ...connection }, configFrom: options.configFrom ?? splitStackId(earlier.stack).stack };
+  const oldName = earlier.stack === stack.id ? undefined : splitStackId(earlier.stack).stack;
+  const again = { ...source, ...connection };
+  await renewUploadOfCommit(services, again, earlier.bundle);
+  return { source: again, configFrom: options.configFrom ?? oldName };
+}
+
+/** A deployment's record can outlive the record of which upload its commit became, and its bundle says the same. */
+async function renewUploadOfCommit(services: Services, source: Source, bundle: Bundle | undefined): Promise<void> {
+  if (source.type !== "commit" || bundle?.type !== "archives") return;
+  const connected = await findStack(services, source.connection);
+  const sha256 = bundle.layers[0]?.slice(uploadKey("").length);
+  if (connected && sha256) await saveUploadOfCommit(services, connected.uid, source.sha, sha256);
 }
 
 function checkPolicyPacks({ policyPacks = [] }: Options, source: Source | undefined): void {

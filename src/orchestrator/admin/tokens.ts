@@ -1,5 +1,6 @@
 import { type Caller, type Grant, hasAction, includesGrant } from "../../model/access.ts";
 import { UserError } from "../../model/errors.ts";
+import { DamagedError, orDamage } from "../../state/damage.ts";
 import type { Store } from "../../state/records.ts";
 import { deleteToken, findToken, listTokens, mintToken, type Token } from "../../state/tokens.ts";
 import { type Paged, type PageRequest, scan, takePage } from "./paging.ts";
@@ -40,8 +41,9 @@ export async function revokeToken(store: Store, caller: Caller, name: string): P
   if (name !== caller.actor && !hasAction(caller, "tokens")) {
     throw new UserError(`Revoking another token needs "tokens", which the token ${caller.actor} lacks`, "forbidden");
   }
-  const token = await findToken(store, name);
-  if (!token || !includesGrant(caller, token)) {
+  const token = await orDamage(findToken(store, name));
+  // A damaged token lets nobody in, so to revoke it only frees its name.
+  if (!token || !(token instanceof DamagedError || includesGrant(caller, token))) {
     throw new UserError(`There is no token ${name} that you can revoke. See \`stepwell token ls\`.`, "not-found");
   }
   await deleteToken(store, name);

@@ -1,11 +1,11 @@
 import { UserError } from "../../model/errors.ts";
 import type { Resource } from "../../model/resource.ts";
 import type { Snapshot } from "../../model/snapshot.ts";
-import { deploymentIdSchema, type Stack } from "../../model/stack.ts";
+import type { Stack } from "../../model/stack.ts";
 import { contains, isSigned, type Value } from "../../model/value.ts";
 import { findDeployment } from "../../state/deployments.ts";
-import { type Store, sortable } from "../../state/records.ts";
-import { readSnapshot } from "../../state/snapshots.ts";
+import type { Store } from "../../state/records.ts";
+import { listSnapshots, readSnapshot } from "../../state/snapshots.ts";
 
 export function versionOf(stack: Stack): number {
   return stack.head?.version ?? 0;
@@ -19,9 +19,8 @@ export async function snapshotAt(store: Store, stack: Stack, version: number): P
     throw new UserError(`${stack.id} has no version ${version}: its latest is ${versionOf(stack)}`, "not-found");
   }
   // A writer that lost its lock may have left a blob of the same number, which its record does not claim.
-  for await (const { key } of store.blobs.list(`snapshots/${stack.uid}/${sortable(version)}-`)) {
-    const author = deploymentIdSchema.safeParse(/-(\w+)\.json$/.exec(key)?.[1]).data;
-    if (author && (await findDeployment(store, author))?.version === version) return readSnapshot(store, { blob: key });
+  for (const stored of await listSnapshots(store, stack.uid, version)) {
+    if ((await findDeployment(store, stored.author))?.version === version) return readSnapshot(store, stored);
   }
   throw new UserError(`Version ${version} of ${stack.id} is no longer kept`, "not-found");
 }

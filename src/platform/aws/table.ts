@@ -124,9 +124,10 @@ function attributesOf(item: Item): Attributes {
 }
 
 function itemOf({ pk, sk, tag, data, expiresAt }: Attributes): Item {
-  if (pk?.S === undefined || sk?.S === undefined || tag?.S === undefined || data?.B === undefined) {
+  if (pk?.S === undefined || sk?.S === undefined || tag?.S === undefined) {
     throw new Error(`The item ${pk?.S} ${sk?.S} was not written by Stepwell.`);
   }
-  const item = { pk: pk.S, sk: sk.S, tag: tag.S, data: data.B };
+  // An item without its data reads as a damaged record, which a repair can set aside.
+  const item = { pk: pk.S, sk: sk.S, tag: tag.S, data: data?.B ?? new Uint8Array() };
   return expiresAt?.N === undefined ? item : { ...item, expiresAt: Number(expiresAt.N) };
 }

@@ -1,3 +1,4 @@
+import { inspect } from "node:util";
 import type { Provider } from "../../../src/engine/provider.ts";
 import { evaluate } from "../../../src/orchestrator/evaluate.ts";
 import { finish } from "../../../src/orchestrator/finish.ts";
@@ -118,12 +119,29 @@ export class Installation {
     this.invocations.push(name);
     const milliseconds = (this.seconds[name] ?? 900) * 1000;
     const deadline = this.time.now() + milliseconds;
-    return this.invoke(name, (services) => HANDLERS[name](services, event, { deadline }), milliseconds);
+    this.expose(event);
+    const handle = async (services: Services): Promise<unknown> => {
+      try {
+        return this.expose(await HANDLERS[name](services, event, { deadline }));
+      } catch (error) {
+        // Lambda passes on an error's message and stack, and logs its cause and other fields.
+        this.expose(inspect(error, { depth: null, maxStringLength: null }));
+        throw error;
+      }
+    };
+    return this.invoke(name, handle, milliseconds);
+  }
+
+  /** AWS keeps payloads in an execution's history, so the leak check sees them as it sees what is stored. */
+  private expose<T>(payload: T): T {
+    this.store.inspect(Buffer.from(JSON.stringify(payload ?? null)));
+    return payload;
   }
 
   private readonly workflows: Workflows = {
     start: async (workflow, name, input) => {
       checkExecutionName(name);
+      this.expose([name, input]);
       if (this.executions.has(name)) return;
       const execution = { status: "running" as ExecutionStatus, stop: new AbortController(), calls: 0 };
       this.executions.set(name, execution);
@@ -153,7 +171,7 @@ export class Installation {
       },
       keys: store.keys,
       doorbell: createDoorbell(),
-      publish: async () => {},
+      publish: async (type: string, detail: unknown) => void this.expose([type, detail]),
       host,
     };
     return createServices(platform as never, async (context) => {

@@ -9,7 +9,7 @@ const unused = (): never => {
 export class MemoryStore {
   readonly partitions = new Map<string, Map<string, Item>>();
   readonly objects = new Map<string, { data: Uint8Array; modifiedAt: number }>();
-  /** Shown all that is written, before it is. */
+  /** Shown all that is written, keys included, before it is. The installation shows it every payload too. */
   inspect: (data: Uint8Array) => void = () => {};
 
   constructor(private readonly clock: Clock) {}
@@ -28,6 +28,7 @@ export class MemoryStore {
     },
     put: async (item, expected) => {
       checkItem(item);
+      this.inspect(Buffer.from(`${item.pk} ${item.sk}`));
       this.inspect(item.data);
       const stored = this.partition(item.pk).get(item.sk)?.tag;
       if (stored !== expected && stored !== item.tag) return false;
@@ -45,6 +46,7 @@ export class MemoryStore {
   readonly blobs: Blobs = {
     put: async (key, data) => {
       checkBlobKey(key);
+      this.inspect(Buffer.from(key));
       this.inspect(data);
       if (!this.objects.has(key)) this.objects.set(key, { data, modifiedAt: this.clock.now() });
     },

@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
-import { ListObjectsV2Command, S3Client } from "@aws-sdk/client-s3";
+import { DynamoDBClient, PutItemCommand } from "@aws-sdk/client-dynamodb";
+import { ListObjectsV2Command, PutObjectCommand, S3Client } from "@aws-sdk/client-s3";
 import { afterAll, describe, expect, it, onTestFinished } from "vitest";
 import type { Sandbox } from "../../support/cli.ts";
 import { startMirror } from "./support/mirror.ts";
@@ -178,6 +179,28 @@ describe("the API", SLOW, () => {
   });
 });
 
+describe("a repair", SLOW, () => {
+  it("makes a stack's record and its snapshot again, with the API's own rights", async () => {
+    const box = await openGreeter("damaged");
+    const before = await blobs("snapshots/");
+    await box.ok(UP);
+    const { BucketName: Bucket, TableName } = suite.aws.outputs;
+    const Key = (await blobs("snapshots/")).find((key) => !before.includes(key));
+    await new S3Client().send(new PutObjectCommand({ Bucket, Key, Body: "noise" }));
+    const Item = {
+      pk: { S: "stacks" },
+      sk: { S: "greeter/damaged" },
+      tag: { S: "x" },
+      data: { B: Buffer.from("noise") },
+    };
+    await new DynamoDBClient().send(new PutItemCommand({ TableName, Item }));
+
+    expect(await box.ok("stack repair --yes")).toContain("It was made again from its journal");
+    expect(await box.ok("stack output greeting")).toBe("hello\n");
+    expect(await blobs("damaged/")).toHaveLength(2);
+  });
+});
+
 describe("the tick", SLOW, () => {
   it("removes what has expired, and nothing that a stack needs", async () => {
     const box = await openGreeter("aged");
@@ -186,13 +209,17 @@ describe("the tick", SLOW, () => {
     await box.ok(UP);
     await box.write(greeter("goodbye"));
     await box.ok("up --yes");
+    const unused = { Bucket: suite.aws.outputs.BucketName, Key: "bundles/unused", Body: "" };
+    await new S3Client().send(new PutObjectCommand(unused));
     const before = await blobs("");
 
     await suite.aws.setVariable("tick", "DAYS_AHEAD", "400");
     await suite.aws.tick();
     const after = await blobs("");
     const gone = before.filter((key) => !after.includes(key)).map((key) => key.split("/")[0]);
-    expect(new Set(gone)).toEqual(new Set(["assets", "bundles", "journals", "plans", "snapshots", "uploads"]));
+    expect(new Set(gone)).toEqual(
+      new Set(["assets", "bundles", "journals", "plans", "removed", "snapshots", "uploads"]),
+    );
     expect((await suite.aws.client.history("greeter/aged")).items).toHaveLength(1);
     expect(await box.ok("stack output greeting")).toBe("goodbye\n");
     await box.ok("destroy --yes --skip-preview --stack greeter/aged", { cwd: ".." });

@@ -8,20 +8,25 @@ export interface Listener {
   close(): void;
 }
 
-/** `inspect` sees each request before it is passed on to `target`. It may change the headers, or answer in JSON itself. */
+/**
+ * `inspect` sees each request before it is passed on to `target`. It may change it, hold it up, or answer in JSON itself.
+ * `beforeReply` may hold up the target's reply.
+ */
 export async function startProxy(
   target: string,
-  inspect: (request: IncomingMessage, body: Buffer) => string | undefined,
+  inspect: (request: IncomingMessage, body: Buffer) => Promise<string | undefined> | string | undefined,
+  beforeReply?: (request: IncomingMessage, body: Buffer) => Promise<unknown>,
 ): Promise<Listener> {
   const { hostname, port } = new URL(target);
   const server = createServer(async (request, response) => {
     const body = await buffer(request).catch(() => undefined);
     if (!body) return;
-    const answer = inspect(request, body);
+    const answer = await inspect(request, body);
     if (answer) return void response.end(answer);
     const { expect: _, "transfer-encoding": __, ...headers } = request.headers;
     const options = { hostname, port, method: request.method, path: request.url, agent: false };
-    httpRequest({ ...options, headers: { ...headers, "content-length": body.length } }, (reply) => {
+    httpRequest({ ...options, headers: { ...headers, "content-length": body.length } }, async (reply) => {
+      await beforeReply?.(request, body);
       const { connection: _, ...replyHeaders } = reply.headers;
       reply.pipe(response.writeHead(reply.statusCode ?? 502, replyHeaders));
     })

@@ -1,0 +1,30 @@
+import type { z } from "zod";
+import type { Key } from "../platform/ports.ts";
+import { storedConnectionSchema } from "./connections.ts";
+import { storedDriftSchema } from "./drift.ts";
+import { storedTargetSchema } from "./notification-targets.ts";
+import { listRecords, type Store } from "./records.ts";
+import { cursorSchema, originSchema, pullSchema } from "./repository-progress.ts";
+import { storedExpirySchema, storedScheduleSchema } from "./schedules.ts";
+import { queuedSchema, TASKS } from "./tasks.ts";
+import { EXPIRIES, SCHEDULES, triggerKey } from "./triggers.ts";
+
+/** The keys of those records of a stack's triggers that cannot be read. */
+export async function damagedTriggers(store: Store, uid: string): Promise<Key[]> {
+  const { pk: own } = triggerKey(uid, "");
+  const kinds: [partition: string, prefix: string, schema: z.ZodType][] = [
+    [own, "connection", storedConnectionSchema],
+    [own, "branch", cursorSchema],
+    [own, "pull#", pullSchema],
+    [own, "review", originSchema],
+    [own, "drift", storedDriftSchema],
+    [own, "notifications", storedTargetSchema],
+    [SCHEDULES, uid, storedScheduleSchema],
+    [EXPIRIES, uid, storedExpirySchema],
+    [TASKS, uid, queuedSchema],
+  ];
+  const damaged: Key[] = [];
+  for (const [pk, prefix, schema] of kinds)
+    await listRecords(store, pk, schema, { prefix }, (key) => void damaged.push(key));
+  return damaged;
+}

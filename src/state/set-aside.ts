@@ -1,0 +1,43 @@
+import type { z } from "zod";
+import type { Key } from "../platform/ports.ts";
+import { DamagedError, orDamage } from "./damage.ts";
+import { deleteRecord, persist, readRecord, type Store, writeRecord } from "./records.ts";
+
+/** What a repair takes out of use is kept under this prefix of the blobs, and never expires. */
+const PREFIX = "damaged/";
+
+/**
+ * Copies a damaged record to a blob, and then replaces it, or with no replacement deletes it. A missing one is created.
+ * Returns the blob's key, if there was something to copy.
+ */
+export async function setAside<T>(
+  store: Store,
+  key: Key,
+  replacement?: { schema: z.ZodType<T>; value: T },
+): Promise<string | undefined> {
+  const item = await persist(store, () => store.table.get(key));
+  // Another repair may have got here first.
+  if (item && replacement && !((await orDamage(readRecord(store, key, replacement.schema))) instanceof DamagedError))
+    return undefined;
+  const copy = item && (await keep(store, [key.pk, key.sk, item.tag], item.data));
+  if (replacement) await writeRecord(store, key, replacement.schema, replacement.value, item?.tag);
+  else if (item) await deleteRecord(store, key, item.tag);
+  return copy;
+}
+
+/** Copies a damaged blob, which would otherwise expire. Returns the copy's key, if there was something to copy. */
+export async function setBlobAside(store: Store, key: string): Promise<string | undefined> {
+  const data = await persist(store, () => store.blobs.get(key));
+  return data && keep(store, [key], data);
+}
+
+async function keep(store: Store, name: string[], data: Uint8Array): Promise<string> {
+  const key =
+    PREFIX +
+    name
+      .join("-")
+      .replace(/[^\w.-]/g, "-")
+      .slice(-200);
+  await persist(store, () => store.blobs.put(key, data));
+  return key;
+}

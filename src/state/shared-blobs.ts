@@ -1,0 +1,81 @@
+import { z } from "zod";
+import type { Blobs, Key } from "../platform/ports.ts";
+import { deleteRecord, persist, readRecords, type Store, writeRecord } from "./records.ts";
+
+// Uploads, bundles and assets are named by their content, so a new deployment may reuse an old blob just as expiry
+// deletes it. A blob can neither be touched nor deleted on a condition, so a record for each blob settles that race.
+// A user writes the time of its use there, and only then looks whether the blob exists. Expiry replaces the record that
+// it judged by with a short lease, and only then deletes the blob. Both writes are conditional: either expiry sees the
+// use and leaves the blob alone, or the user waits for the delete, finds no blob, and stores it again.
+
+export const SHARED_PREFIXES = ["uploads/", "bundles/", "assets/"];
+
+/** A use is recorded only if the last recorded one is older than this. */
+export const USE_PRECISION_MS = 24 * 60 * 60_000;
+/** Short enough for an API request to outwait an expiry that crashed. */
+const DELETE_LEASE_MS = 20_000;
+const POLL_MS = 250;
+const PARTITION = "blob-uses";
+
+const useSchema = z.object({ usedAt: z.number().optional(), deletingUntil: z.number().optional() });
+
+/** `tag` is absent if there is no record, as for a blob that was last used before uses were recorded. */
+export type BlobUse = z.infer<typeof useSchema> & { blob: string; tag?: string };
+
+function keyOf(blob: string): Key {
+  return { pk: PARTITION, sk: blob };
+}
+
+/** A damaged record reads as one that says nothing, so that the next write replaces it. */
+export async function readUse(store: Store, blob: string): Promise<BlobUse> {
+  const [stored] = await readRecords(store, [keyOf(blob)], useSchema, () => ({}));
+  return { ...stored?.value, blob, tag: stored?.tag };
+}
+
+/** The blobs that have a record. Some may never have been stored. */
+export async function listUsedBlobs(store: Store): Promise<string[]> {
+  return (await persist(store, () => store.table.query(PARTITION))).map(({ sk }) => sk);
+}
+
+export async function recordUse(store: Store, blob: string): Promise<void> {
+  for (;;) {
+    const { usedAt, deletingUntil = 0, tag } = await readUse(store, blob);
+    const now = store.clock.now();
+    if (usedAt !== undefined && now - usedAt < USE_PRECISION_MS) return;
+    // A lease that ends further ahead than any can was written under a wrong clock.
+    if (deletingUntil > now && deletingUntil < now + 2 * DELETE_LEASE_MS) await store.clock.sleep(POLL_MS);
+    else if (await writeRecord(store, keyOf(blob), useSchema, { usedAt: now }, tag)) return;
+  }
+}
+
+/** Deletes a blob and its record, unless the blob has been used since `seen` was read. */
+export async function deleteUnlessUsed(store: Store, seen: BlobUse): Promise<void> {
+  const begun = store.clock.now();
+  const tag = await writeRecord(
+    store,
+    keyOf(seen.blob),
+    useSchema,
+    { deletingUntil: begun + DELETE_LEASE_MS },
+    seen.tag,
+  );
+  // The delete must arrive within the lease, so a process that was held up does not send it.
+  if (!tag || store.clock.now() - begun > DELETE_LEASE_MS / 4) return;
+  await store.blobs.delete(seen.blob);
+  await deleteRecord(store, keyOf(seen.blob), tag);
+}
+
+/** The same store, in which to look for a shared blob, or to store one, counts as a use of it. */
+export function recordingUses<T extends Store>(store: T): T {
+  const { blobs } = store;
+  async function using<R>(key: string, call: () => Promise<R>): Promise<R> {
+    if (SHARED_PREFIXES.some((prefix) => key.startsWith(prefix))) await recordUse(store, key);
+    return call();
+  }
+  const recording: Blobs = {
+    ...blobs,
+    info: (key) => using(key, () => blobs.info(key)),
+    put: (key, data) => using(key, () => blobs.put(key, data)),
+    putFile: (key, path) => using(key, () => blobs.putFile(key, path)),
+  };
+  return { ...store, blobs: recording };
+}
