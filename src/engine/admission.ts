@@ -24,7 +24,7 @@ export function holdBack(pass: Pass, goal: Resource, oldSlot: Slot | undefined):
   if (run.troubled.has(urn)) return { urn, outputs: {}, result: "failed" };
   if (references.some((used) => run.troubled.has(used))) {
     run.troubled.add(urn);
-    run.show(old ? "same" : "create", goal, "skipped");
+    if (!pass.inert) run.show(old ? "same" : "create", goal, "skipped");
     return { urn, outputs: {}, result: "skipped" };
   }
 
@@ -57,7 +57,8 @@ export function holdBack(pass: Pass, goal: Resource, oldSlot: Slot | undefined):
  * As in Pulumi, what changes nothing in the cloud goes along with any target, so that targets see fresh config and
  * fresh reads. That does not hold for a read that takes the place of a managed resource.
  */
-function isImplied({ inert }: Pass, goal: Resource, old: Resource | undefined): boolean {
+function isImplied({ inert, onlyForHooks }: Pass, goal: Resource, old: Resource | undefined): boolean {
+  if (onlyForHooks && old) return false;
   if (goal.external) return old ? !!old.external : !inert;
   return isProviderType(goal.type) || (isRoot(goal) && !inert);
 }

@@ -1,9 +1,10 @@
-import { RESOURCE_FIELDS, type Resource } from "../model/resource.ts";
+import { mapReferences, RESOURCE_FIELDS, type Resource } from "../model/resource.ts";
 import { isProviderType } from "../model/urn.ts";
 import { equal, type Props, UNKNOWN } from "../model/value.ts";
 import type { Decision } from "./decide.ts";
 import { deleteBeforeReplace } from "./delete-before-replace.ts";
-import { afterHooks, execute } from "./execute.ts";
+import { endWithoutStep } from "./due-hooks.ts";
+import { execute } from "./execute.ts";
 import type { Slot } from "./journal.ts";
 import type { Pass } from "./pass.ts";
 import { configOf } from "./provider-config.ts";
@@ -13,8 +14,8 @@ import { carriedOutputs } from "./secrets.ts";
 /** A goal that goes on from an entry: it keeps the entry's identity, history, and the fields that we do not know. */
 export function continuing(old: Resource, goal: Resource): Resource {
   const foreign = Object.entries(old).filter(([field]) => !RESOURCE_FIELDS.has(field));
-  const { id, created, modified, refreshBeforeUpdate } = old;
-  return { ...Object.fromEntries(foreign), ...goal, id, created, modified, refreshBeforeUpdate };
+  const { id, created, modified, refreshBeforeUpdate, readAfterDelete } = old;
+  return { ...Object.fromEntries(foreign), ...goal, id, created, modified, refreshBeforeUpdate, readAfterDelete };
 }
 
 export function sameEntry(a: Resource, b: Resource): boolean {
@@ -50,9 +51,20 @@ export async function carryOut(
   const slot = run.newSlot();
   if (mutates) return execute(run, { action: "create", op, slot, resource: goal, replaces: oldSlot }, details);
   const id = goal.custom ? (run.preview ? UNKNOWN : run.uuid(`${run.job.deployment} id of ${goal.urn}`)) : undefined;
+  if (pass.onlyForHooks) return lendProvider(pass, slot, { ...goal, id });
   await putWithoutMutation(pass, { ...decision, resource: { ...goal, id, created: run.time() } }, slot, {
     replaces: oldSlot,
   });
+}
+
+/**
+ * The program may call the functions of a provider that its destroy has already deleted. That provider is not journaled
+ * and refers to nothing, so it is not created or deleted a second time, and keeps no entry from being deleted.
+ */
+function lendProvider({ run, lent }: Pass, slot: Slot, goal: Resource): void {
+  const resource = { ...mapReferences(goal, () => undefined), outputs: configOf(goal.inputs) };
+  lent.add(slot);
+  run.apply({ kind: "put", slot, resource });
 }
 
 function keep(pass: Pass, slot: Slot, resource: Resource): void {
@@ -74,11 +86,11 @@ async function putWithoutMutation(
 ): Promise<void> {
   const { run } = pass;
   const resource = { ...goal, modified: run.time(), ...(goal.custom && { outputs: configOf(goal.inputs) }) };
-  const subject = { action: old ? "update" : "create", resource, old } as const;
-  await run.hooks.run("Before", subject);
+  await run.hooks.run("Before", { action: old ? "update" : "create", resource, old });
   run.checkNotHalted();
-  run.record({ kind: "put", op: counted(op, resource), slot, resource, replaces });
   run.show(op, resource, resource.custom ? "done" : "running", { diff, note });
-  if (resource.custom) await afterHooks(run, subject);
-  else pass.openComponents.set(resource.urn, { op, old });
+  const entry = { kind: "put", op: counted(op, resource), slot, resource, replaces } as const;
+  if (resource.custom) return endWithoutStep(run, entry);
+  run.record(entry);
+  pass.openComponents.set(resource.urn, { op, old });
 }

@@ -5,14 +5,16 @@ import type { Props } from "../model/value.ts";
 import type { CheckResult } from "./provider.ts";
 import { configOf, withPluginFacts } from "./provider-config.ts";
 import type { Run } from "./run.ts";
+import { markChecked } from "./secrets.ts";
 
 /** The inputs as the provider wants them diffed and stored. Without `olds`, it makes up new names. */
 export async function check(run: Run, goal: Resource, news: Props, olds: Props = {}): Promise<Props> {
   if (!goal.custom) return news;
   const { inputs, failures } = await ask(run, goal, news, olds);
   if (failures.length === 0) {
-    run.effects.redactor.learn(inputs);
-    return inputs;
+    const marked = markChecked(inputs, news, olds);
+    run.effects.redactor.learn(marked);
+    return marked;
   }
   const subject = isProviderType(goal.type)
     ? `The config of the ${packageOf(goal.type)} provider`

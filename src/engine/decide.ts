@@ -67,8 +67,12 @@ export async function decide(run: Run, goal: Resource, old: Resource | undefined
 
   const kept = await preparedOver(run, old, goal, true);
   const diff = withReplaceOnChanges(await diffOf(run, old, kept.resource), old, goal);
-  if (diff.changes === "none")
-    return old.initErrors?.length ? { op: "update", ...kept, note: "was left unhealthy" } : { op: "same", ...kept };
+  if (diff.changes === "none") {
+    if (old.initErrors?.length) return { op: "update", ...kept, note: "was left unhealthy" };
+    return old.updateAgain
+      ? { op: "update", ...kept, note: "its last update was interrupted" }
+      : { op: "same", ...kept };
+  }
   const changes = describeDiff(old, kept.resource.inputs ?? {}, diff, goal.hideDiff);
   if (!replaces(diff)) return { op: "update", ...kept, diff: changes };
   // Checked again without the old inputs, so that generated names are not the old resource's.

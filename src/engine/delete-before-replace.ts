@@ -9,6 +9,7 @@ import { Reported } from "./monitor.ts";
 import { needs } from "./order.ts";
 import type { Pass } from "./pass.ts";
 import type { Run } from "./run.ts";
+import { atRisk, handedOver, markToRead } from "./shared-ids.ts";
 
 /**
  * Deletes a resource ahead of its replacement, and before it the dependents that would have to be replaced with it.
@@ -23,11 +24,28 @@ export async function deleteBeforeReplace(pass: Pass, root: Slot): Promise<void>
     for (const slot of doomed) if (slot !== root) checkMayGo(run, run.state.get(slot), cause);
     // A provider or a component has nothing to delete, and its entry goes with the other replaced ones.
     if (!cause.custom || isProviderType(cause.type)) doomed.delete(root);
-    if (!(await deleteEntries(run, { doomed, ranks: pass.ranks, beforeReplace: true })))
-      throw new Reported("A delete failed");
+    const deletion = { doomed, ranks: pass.ranks, beforeReplace: true, handedOver: await guardShared(pass, doomed) };
+    if (!(await deleteEntries(run, deletion))) throw new Reported("A delete failed");
   } finally {
     for (const unlock of unlocks) unlock();
   }
+}
+
+/**
+ * Among the dependents can be entries that an earlier deployment replaced, and whose replacements have their ids.
+ * Returns those that must not be deleted. The entries that are marked here are read with the deployment's last deletes.
+ */
+async function guardShared(pass: Pass, toDelete: ReadonlySet<Slot>): Promise<Set<Slot>> {
+  const { run } = pass;
+  const replaced = [...toDelete].filter((slot) => run.state.get(slot).delete);
+  if (replaced.length === 0) return new Set();
+  const shared = new Set([...(await handedOver(run, toDelete))].filter((slot) => replaced.includes(slot)));
+  const going = replaced.filter((slot) => !shared.has(slot)).map((slot) => run.state.get(slot));
+  // An entry that is being deployed right now cannot be amended. `deleteUnwanted` marks it.
+  const isIdle = (slot: Slot): boolean =>
+    run.concluded.get(run.state.get(slot).urn) === slot || (!pass.named.has(slot) && !pass.replay.atWork(slot));
+  markToRead(run, atRisk(run, going, toDelete).filter(isIdle));
+  return shared;
 }
 
 /** Walks the dependents in dependency order, locking each. Every walk uses the same order, so none waits for ever. */

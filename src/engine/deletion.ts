@@ -2,9 +2,12 @@ import type { Op } from "../model/change.ts";
 import { UserError } from "../model/errors.ts";
 import type { Resource } from "../model/resource.ts";
 import { formatProviderRef, isProviderType, type Urn } from "../model/urn.ts";
-import { afterHooks, attempting, execute } from "./execute.ts";
+import { guestsOf, showDeleted } from "./deleted-with.ts";
+import { beforeDelete, endWithoutStep } from "./due-hooks.ts";
+import { attempting, execute } from "./execute.ts";
 import { deleteHooksOf } from "./hooks.ts";
 import type { Removal, Slot } from "./journal.ts";
+import { Reported } from "./monitor.ts";
 import { needs, type Ranks } from "./order.ts";
 import { counted, type Run } from "./run.ts";
 
@@ -109,8 +112,9 @@ export async function deleteEntries(run: Run, deletion: Deletion): Promise<boole
   const lingering: Slot[] = [];
   const visit = async (slot: Slot): Promise<void> => {
     run.checkNotHalted();
+    if (run.undeleted.has(slot)) throw new Reported("Its delete has failed already");
     const resource = state.get(slot);
-    if (taker.has(slot)) await run.hooks.run("Before", { action: "delete", resource });
+    if (taker.has(slot)) await beforeDelete(run, slot);
     else if (isProviderType(resource.type) && (resource.delete || !beforeReplace) && providerInUse(run, resource))
       lingering.push(slot);
     else await deleteOne(run, deletion, slot, taken.get(slot) ?? []);
@@ -145,8 +149,7 @@ export async function deleteEntries(run: Run, deletion: Deletion): Promise<boole
 async function deleteOne(run: Run, { beforeReplace, handedOver }: Deletion, slot: Slot, taken: Slot[]): Promise<void> {
   const resource = run.state.get(slot);
   const op = opOf(resource, beforeReplace);
-  const guests = taken.map((guest) => ({ slot: guest, resource: run.state.get(guest) }));
-  const takes = guests.map((guest) => ({ slot: guest.slot, op: opOf(guest.resource, beforeReplace) }));
+  const takes = taken.map((guest) => ({ slot: guest, op: opOf(run.state.get(guest), beforeReplace) }));
   const removal: Removal = {
     slot,
     op: counted(op, resource),
@@ -155,21 +158,16 @@ async function deleteOne(run: Run, { beforeReplace, handedOver }: Deletion, slot
   };
   const note = resource.retainOnDelete ? "retained" : handedOver?.has(slot) ? "another entry manages it" : undefined;
 
-  if (resource.pendingReplacement) {
-    // Its delete is done and was counted then. All that can be left is to remove its entry.
-    const leaves = !beforeReplace && !resource.delete;
-    run.record({ kind: "drop", ...removal, op: leaves ? removal.op : undefined });
-    if (leaves) run.show(op, resource, "done", { note: "already deleted" });
-  } else if (resource.custom && !resource.external && !isProviderType(resource.type) && !note) {
-    await execute(run, { action: "delete", ...removal, op, resource });
-  } else {
-    await run.hooks.run("Before", { action: "delete", resource });
-    run.record({ kind: "drop", ...removal });
+  const inCloud = resource.custom && !resource.external && !isProviderType(resource.type);
+  if (inCloud && !note && !resource.pendingReplacement)
+    return execute(run, { action: "delete", ...removal, op, resource });
+
+  // The delete of an entry that waits for its replacement is done, and was counted then.
+  const silent = resource.pendingReplacement && (beforeReplace || resource.delete);
+  if (!resource.pendingReplacement) {
+    await beforeDelete(run, slot);
     run.show(op, resource, "done", { note: resource.custom ? note : undefined });
-    await afterHooks(run, { action: "delete", resource });
-  }
-  for (const guest of guests) {
-    run.show(opOf(guest.resource, beforeReplace), guest.resource, "done", { note: "deleted with another resource" });
-    await afterHooks(run, { action: "delete", resource: guest.resource });
-  }
+  } else if (!silent) run.show(op, resource, "done", { note: "already deleted" });
+  showDeleted(run, guestsOf(run, removal));
+  await endWithoutStep(run, { kind: "drop", ...removal, op: silent ? undefined : removal.op });
 }

@@ -1,23 +1,21 @@
 import type { PropertyChange } from "../model/change.ts";
 import { covers, formatPath, type PropertyPath, parsePath, valueAt } from "../model/property-path.ts";
+import { abbreviate } from "../model/redact-event.ts";
 import type { Resource } from "../model/resource.ts";
 import {
   containsSecret,
-  equal,
   isMap,
   keysOf,
   makeSecret,
   mask,
   own,
   type Props,
-  reveal,
-  rewrite,
   Secret,
   type Value,
 } from "../model/value.ts";
 import type { DiffResult, PropertyDiff } from "./provider.ts";
+import { sameButForMarks } from "./secrets.ts";
 
-const LONGEST_TEXT = 2000;
 const MOST_CHANGES = 200;
 
 /** The paths at which two values differ. It does not look inside a secret, whose keys are secret too. */
@@ -27,7 +25,7 @@ export function changedPaths(old: Value | undefined, now: Value | undefined, pat
   if (Array.isArray(old) && Array.isArray(now)) {
     return (old.length > now.length ? old : now).flatMap((_, i) => changedPaths(old[i], now[i], [...path, i]));
   }
-  return equal(reveal(old ?? null), reveal(now ?? null)) ? [] : [path];
+  return sameButForMarks(old, now) ? [] : [path];
 }
 
 export function kindOf(old: Value | undefined, now: Value | undefined): PropertyDiff["kind"] {
@@ -44,19 +42,16 @@ export function lenientPath(text: string): PropertyPath {
   }
 }
 
+/** A value to quote in a message, with its secrets masked and its long strings cut short. */
 export function displayed(value: Value): Value {
-  return rewrite(mask(value), (item) =>
-    typeof item === "string" && item.length > LONGEST_TEXT
-      ? `${item.slice(0, LONGEST_TEXT)}… (${item.length} characters)`
-      : undefined,
-  );
+  return abbreviate(mask(value));
 }
 
 function change(path: PropertyPath, old: Value | undefined, now: Value | undefined): PropertyChange {
   // A value that has just become secret, or just ceased to be, is hidden on both sides.
-  const hide = containsSecret(old) !== containsSecret(now);
+  const hide = kindOf(old, now) === "update" && containsSecret(old) !== containsSecret(now);
   const show = (value: Value | undefined): Value | undefined =>
-    value === undefined ? value : displayed(hide ? makeSecret(value) : value);
+    value === undefined ? value : mask(hide ? makeSecret(value) : value);
   return { path: formatPath(path), kind: kindOf(old, now), old: show(old), new: show(now) };
 }
 

@@ -7,6 +7,7 @@ import { ignoreChanges } from "./ignore-changes.ts";
 import type { DiffRequest, DiffResult, PropertyDiff } from "./provider.ts";
 import { configOf } from "./provider-config.ts";
 import type { Run } from "./run.ts";
+import { withOldMarks } from "./secrets.ts";
 
 export const NO_ANSWER: DiffResult = {
   changes: "unknown",
@@ -30,7 +31,7 @@ export async function diffOf(run: Run, old: Resource, goal: Resource): Promise<D
     id: old.id ?? "",
     oldInputs: config(old.inputs),
     oldOutputs: old.outputs ?? {},
-    newInputs: config(goal.inputs),
+    newInputs: withOldMarks(config(goal.inputs), old.inputs ?? {}),
     ignoreChanges: goal.ignoreChanges ?? [],
   };
   const answer = await ask(run, goal, request);

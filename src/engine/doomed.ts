@@ -4,6 +4,7 @@ import { deleteEntries } from "./deletion.ts";
 import type { Slot } from "./journal.ts";
 import { needs, rank } from "./order.ts";
 import type { Run } from "./run.ts";
+import { atRisk, handedOver, markToRead, readMarked } from "./shared-ids.ts";
 
 /**
  * Deletes the entries that are no longer wanted, and those that replacements left behind, as far as they are
@@ -51,7 +52,17 @@ export async function deleteUnwanted(run: Run, unwanted: readonly Slot[]): Promi
   for (const [message, { urn }] of refusals.filter(([, { urn }]) => !run.troubled.has(urn)))
     run.fail(new Error(message), urn);
   if (run.halted.aborted) return;
-  await deleteEntries(run, { doomed, ranks, handedOver: await handedOver(run, doomed) });
+
+  const shared = await handedOver(run, doomed);
+  const going = [...doomed].filter((slot) => !shared.has(slot)).map((slot) => state.get(slot));
+  markToRead(run, atRisk(run, [...going, ...deletedEarlier(run)], doomed));
+  await deleteEntries(run, { doomed, ranks, handedOver: shared });
+  await readMarked(run);
+}
+
+/** Replaced entries that this deployment's earlier stages removed, by settling a delete or by delete-before-replace. */
+function deletedEarlier({ job, state }: Run): Resource[] {
+  return job.base.resources.filter((resource, slot) => resource.delete && !state.find(slot));
 }
 
 /**
@@ -62,23 +73,4 @@ function holdsOnTo(user: Resource, used: Resource, failing: boolean): boolean {
   if (!used.delete) return true;
   if (isProviderType(used.type)) return user.provider === formatProviderRef(used.urn, used.id ?? "");
   return failing || user.deletedWith === used.urn;
-}
-
-/**
- * The entries whose object an entry that stays now manages. To rename a resource by importing it must not delete it,
- * and nor must a replacement whose create was an upsert. Plugins reuse ids freely, so only a resumable provider's count.
- */
-async function handedOver(run: Run, doomed: ReadonlySet<Slot>): Promise<Set<Slot>> {
-  const { state, effects } = run;
-  const identity = ({ type, id, provider }: Resource): string => JSON.stringify([type, id, provider]);
-  const staying = state.slots().flatMap((slot) => (doomed.has(slot) ? [] : [state.get(slot)]));
-  const managed = staying.filter((entry) => entry.provider && !entry.external && !entry.pendingReplacement);
-  const heirs = new Map(managed.map((entry) => [identity(entry), entry]));
-  const slots = new Set<Slot>();
-  for (const slot of doomed) {
-    const heir = heirs.get(identity(state.get(slot)));
-    if (heir && (heir.importID || (await effects.providers.pluginFor(run.providerEntry(heir))).resumable))
-      slots.add(slot);
-  }
-  return slots;
 }

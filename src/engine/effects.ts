@@ -3,8 +3,9 @@ import type { Config } from "../model/config.ts";
 import type { Options } from "../model/deployment.ts";
 import type { EventBody } from "../model/event.ts";
 import type { Redactor } from "../model/redactor.ts";
-import type { PendingOperation, Snapshot } from "../model/snapshot.ts";
+import type { Snapshot } from "../model/snapshot.ts";
 import type { Props } from "../model/value.ts";
+import type { EarlierSteps } from "./earlier-steps.ts";
 import type { Entry, Journal, Step, StepResult } from "./journal.ts";
 import type { Program } from "./monitor.ts";
 import type { PolicyPack } from "./policy.ts";
@@ -46,8 +47,7 @@ export interface Effects {
   program: Program;
   policies: PolicyPack[];
   hashAssets(props: Props): Promise<Props>;
-  /** What the step behind a pending operation has recorded since. */
-  lateResult(pending: PendingOperation): Promise<StepResult | undefined>;
+  earlier: EarlierSteps;
   emit(event: EventBody): void;
   redactor: Redactor;
   now(): number;

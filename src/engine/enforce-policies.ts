@@ -4,6 +4,7 @@ import type { Props } from "../model/value.ts";
 import type { Slot } from "./journal.ts";
 import type { PolicyPack, PolicySubject, Violation } from "./policy.ts";
 import type { Run } from "./run.ts";
+import { markRepeated } from "./secrets.ts";
 
 function subjectOf(run: Run, resource: Resource, properties: Props = {}, deleteBeforeReplace?: boolean): PolicySubject {
   return { resource, properties, deleteBeforeReplace, provider: resource.provider && run.providerEntry(resource) };
@@ -23,7 +24,9 @@ export async function remediate(
   const remedies: string[] = [];
   for (const pack of run.effects.policies) {
     for (const { policy, properties } of await pack.remediate(subjectOf(run, goal, inputs))) {
-      inputs = properties;
+      // A policy sees the inputs and the config in the clear, and may copy a secret of either into any property.
+      inputs = run.effects.redactor.markConfigSecrets(markRepeated(properties, inputs));
+      run.effects.redactor.learn(inputs);
       remedies.push(`${pack.name}/${policy}`);
     }
   }

@@ -1,20 +1,25 @@
 import { hasChanges, type Plan, type Summary } from "../model/change.ts";
 import { UserError } from "../model/errors.ts";
+import type { Resource } from "../model/resource.ts";
 import { snapshotProblems } from "../model/snapshot.ts";
 import { deleteUnwanted } from "./doomed.ts";
 import type { Effects, Job } from "./effects.ts";
 import { enforceOnStack } from "./enforce-policies.ts";
 import { deleteHooksOf } from "./hooks.ts";
 import { importResources } from "./import-command.ts";
+import { stepsOf } from "./journal.ts";
 import { supplyProviders } from "./legacy-providers.ts";
 import { finishComponents } from "./outputs.ts";
 import { Pass } from "./pass.ts";
 import { APPROVE_AGAIN } from "./plan.ts";
 import { refresh } from "./refresh.ts";
 import { Replay } from "./replay.ts";
+import { resolvePending } from "./resolve.ts";
+import { warnOfUnmanaged } from "./resolved-creates.ts";
+import { leavePendingAlone, offerPending, resumePending } from "./resume.ts";
 import { Run } from "./run.ts";
 import { runProgram } from "./run-program.ts";
-import { explainUndecided, resolvePending, settlePending, undecided } from "./settle.ts";
+import { explainUndecided, settlePending, undecided } from "./settle.ts";
 
 export interface EngineResult {
   /** The events say why. */
@@ -40,6 +45,8 @@ async function runSlice(job: Job, effects: Effects): Promise<Run> {
   for (const { inputs = {}, outputs = {} } of entries) effects.redactor.learn([inputs, outputs]);
 
   try {
+    // Before the journal is replayed, so that every slice selects the same resources.
+    offerPending(run);
     await deploy(run, new Replay(run));
     if (job.options.expectNoChanges && !run.halted.aborted && hasChanges(run.folded.summary)) {
       throw new UserError("No changes were expected, but there are some");
@@ -58,8 +65,9 @@ async function deploy(run: Run, replay: Replay): Promise<void> {
   const begun = journal.entries.some((entry) =>
     entry.kind === "step" ? entry.step.resumes === undefined : ["keep", "skip", "put"].includes(entry.kind),
   );
-  if (!begun) await prepare(run, replay);
+  if (!begun && !replay.hasDeleted) await prepare(run, replay);
   run.checkNotHalted();
+  leavePendingAlone(run);
 
   const pass = new Pass(run, replay, action === "destroy");
   if (action !== "refresh") run.effects.emit({ type: "phase", phase: run.preview ? "plan" : "apply" });
@@ -73,25 +81,29 @@ async function deploy(run: Run, replay: Replay): Promise<void> {
     case "import":
       return importResources(pass, options.imports ?? []);
     case "resolve":
-      return options.resolve && resolvePending(run, options.resolve.urn, options.resolve.id);
+      return options.resolve && resolvePending(run, options.resolve);
   }
 }
 
 /** Checks the request, settles what is pending, and refreshes. All that can refuse the deployment comes first. */
 async function prepare(run: Run, replay: Replay): Promise<void> {
-  const { action, options, base } = run.job;
+  const { action, options, base, journal } = run.job;
   const [problem] = snapshotProblems(base.resources);
   if (problem)
     throw new UserError(
       `The stack's state is invalid: ${problem}. Mend it with \`stepwell stack export\` and \`import\`.`,
     );
-  await checkTargets(run);
-  if (run.job.rehearse) await checkApprovedPlan(run);
+  // These preview the deployment from its start, which no longer holds once an earlier slice has resumed a step.
+  if (stepsOf(journal.entries).length === 0) {
+    await checkTargets(run);
+    if (run.job.rehearse) await checkApprovedPlan(run);
+  }
   await run.idle();
   supplyProviders(run);
 
   const mutates = action === "up" || action === "destroy";
-  await settlePending(run, { mayResume: mutates });
+  const resumed = await resumePending(run, await settlePending(run));
+  if (action !== "resolve") await warnOfUnmanaged(run);
   await replay.catchUpWithAll();
   for (const resource of action === "resolve" ? [] : await undecided(run)) {
     if (mutates && !run.preview) run.fail(new UserError(explainUndecided(run, resource)), resource.urn, true);
@@ -100,8 +112,11 @@ async function prepare(run: Run, replay: Replay): Promise<void> {
   if (run.failed && action !== "refresh") run.halt();
   run.checkNotHalted();
 
-  if (action === "refresh" || options.refresh) await refresh(run, { counts: action === "refresh" });
-  else if (action === "up") await refresh(run, { counts: false, only: (resource) => !!resource.refreshBeforeUpdate });
+  // What a preview has only foretold cannot be read from the cloud.
+  const foretold = new Set(run.preview ? resumed.map((slot) => run.state.find(slot)) : []);
+  const all = action === "refresh" || options.refresh;
+  const only = (resource: Resource): boolean => !foretold.has(resource) && !!(all || resource.refreshBeforeUpdate);
+  if (all || action === "up") await refresh(run, { counts: action === "refresh", only });
   if (run.failed) run.halt();
 }
 
@@ -162,7 +177,8 @@ async function up(pass: Pass): Promise<void> {
     run.checkNotHalted();
     // After a failure, the program may have left out resources that it would have made from the missing outputs.
     const clean = whole && !run.failed;
-    const unnamed = clean ? run.state.slots().filter((slot) => !pass.named.has(slot)) : [];
+    // A whole pass in an earlier slice still counts, although a delete has failed since.
+    const unnamed = (clean ? run.state.slots() : (passed?.unnamed ?? [])).filter((slot) => !pass.named.has(slot));
     if (clean) run.record({ kind: "pass", unnamed });
     if (clean || run.job.options.continueOnError) await deleteUnwanted(run, unnamed);
   });
@@ -174,7 +190,10 @@ async function destroy(pass: Pass): Promise<void> {
     await run.idle();
     await replay.catchUpWithAll();
     run.checkNotHalted();
-    await deleteUnwanted(run, run.state.slots());
+    await deleteUnwanted(
+      run,
+      run.state.slots().filter((slot) => !pass.lent.has(slot)),
+    );
   };
   await (run.job.options.runProgram
     ? runProgram(pass, async (whole) => (whole ? deleteAll() : undefined))

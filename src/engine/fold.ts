@@ -1,8 +1,9 @@
 import type { Op, Summary } from "../model/change.ts";
 import type { Resource } from "../model/resource.ts";
 import { isRoot, type PendingOperation, type Snapshot } from "../model/snapshot.ts";
+import { EarlierOperations } from "./earlier-operations.ts";
 import { place, remove, retire } from "./edits.ts";
-import type { Entry, Journal, Removal, Step, StepResult } from "./journal.ts";
+import type { Entry, Journal, Removal, Slot, Step, StepResult } from "./journal.ts";
 import { rank } from "./order.ts";
 import { State } from "./state.ts";
 
@@ -15,8 +16,7 @@ const PENDING_TYPE = { create: "creating", update: "updating", delete: "deleting
 export class Fold {
   readonly state: State;
   readonly summary: Summary = { counts: {}, outputsChanged: false };
-  /** Of the base snapshot, by index. */
-  readonly pending: Map<number, PendingOperation>;
+  readonly earlier: EarlierOperations;
   private readonly unknown: PendingOperation[] = [];
   /** Whether there is anything to commit. */
   changed = false;
@@ -26,7 +26,7 @@ export class Fold {
     private readonly deployment: string,
   ) {
     this.state = new State(base.resources);
-    this.pending = new Map(base.pending_operations.entries());
+    this.earlier = new EarlierOperations(base.pending_operations);
   }
 
   apply(entry: Exclude<Entry, { kind: "step" }>): void {
@@ -38,12 +38,13 @@ export class Fold {
         return;
       case "skip":
       case "ack":
+      case "hooked":
       case "pass":
       case "failure":
         return;
       case "put":
       case "adopt":
-        place(state, entry.slot, entry.resource, entry.replaces);
+        this.place(entry.slot, entry.resource, entry.replaces);
         break;
       case "amend":
         state.set(entry.slot, entry.resource);
@@ -58,10 +59,14 @@ export class Fold {
         break;
       case "outputs":
         state.set(entry.slot, { ...state.get(entry.slot), outputs: entry.outputs });
-        this.summary.outputsChanged ||= isRoot(state.get(entry.slot));
+        this.summary.outputsChanged ||= !entry.marksOnly && isRoot(state.get(entry.slot));
         break;
       case "settle":
-        this.pending.delete(entry.pending);
+        this.earlier.pending.delete(entry.pending);
+        break;
+      case "overtake":
+        this.earlier.overtake(entry.pending, state.get(entry.slot));
+        state.set(entry.slot, { ...state.get(entry.slot), updateAgain: true });
         break;
       default:
         entry satisfies never;
@@ -71,32 +76,44 @@ export class Fold {
 
   complete(step: Step, result: StepResult): void {
     if (result.status === "skipped") return;
-    if (step.resumes !== undefined) this.pending.delete(step.resumes);
+    if (step.resumes !== undefined) this.earlier.pending.delete(step.resumes);
     this.changed ||= result.status !== "failed" || step.resumes !== undefined;
     if (result.status === "failed") return;
     if (result.status === "unknown") {
       const attempt = { ...step.attempt, progress: result.progress ?? step.attempt.progress };
-      const stepwell = { deployment: this.deployment, step: step.id, attempt };
+      const old = step.action === "create" ? this.state.find(step.replaces) : step.action === "update" && step.old;
+      const stepwell = { deployment: this.deployment, step: step.id, attempt, ...(old && { oldUrn: old.urn }) };
       this.unknown.push({ resource: step.resource, type: PENDING_TYPE[step.action], stepwell });
       return;
     }
     if (result.status === "done") this.count(step.op);
-    if (step.action === "create") place(this.state, step.slot, resulting(step.resource, result), step.replaces);
-    else if (step.action === "update") place(this.state, step.slot, resulting(step.resource, result, step.old));
+    if (step.action === "update" && result.status === "done") this.earlier.supersede(step.old, "updating");
+    if (step.action === "create") this.place(step.slot, resulting(step.resource, result), step.replaces);
+    else if (step.action === "update") this.place(step.slot, resulting(step.resource, result, step.old));
     else if (result.status === "done") this.retire(step);
   }
 
   snapshot(): Snapshot {
     const resources = [...rank(this.state).keys()].map((slot) => this.state.get(slot));
-    return { ...this.base, resources, pending_operations: [...this.pending.values(), ...this.unknown] };
+    return { ...this.base, resources, pending_operations: [...this.earlier.pending.values(), ...this.unknown] };
+  }
+
+  private place(slot: Slot, resource: Resource, replaces?: Slot): void {
+    const { state, earlier } = this;
+    const from = (state.find(slot) ?? state.find(replaces))?.urn ?? resource.urn;
+    const namesakes = from === resource.urn ? [] : state.slotsOf(from).map((it) => [it, state.get(it)] as const);
+    place(state, slot, resource, replaces);
+    if (namesakes.length === 0) return;
+    earlier.follow(namesakes.map(([it, before]) => ({ before, after: state.find(it) })));
+    if (state.slotsOf(from).length === 0) earlier.redirect(from, resource.urn);
   }
 
   private retire({ slot, beforeReplace, takes = [] }: Removal): void {
-    for (const taken of takes) {
-      retire(this.state, taken.slot, beforeReplace);
-      this.count(taken.op);
+    for (const gone of [...takes.map((taken) => taken.slot), slot]) {
+      this.earlier.supersede(this.state.find(gone), "updating", "deleting");
+      retire(this.state, gone, beforeReplace);
     }
-    retire(this.state, slot, beforeReplace);
+    for (const taken of takes) this.count(taken.op);
   }
 
   private count(op: Op | undefined): void {
@@ -113,6 +130,7 @@ export function resulting(goal: Resource, result: Extract<StepResult, { outputs:
     inputs: old && partial ? old.inputs : goal.inputs,
     outputs: result.outputs,
     initErrors: partial ? result.reasons : undefined,
+    updateAgain: partial ? old?.updateAgain : undefined,
     refreshBeforeUpdate: (!partial && result.refreshBeforeUpdate) || undefined,
     created: old ? old.created : result.time,
     modified: result.time,

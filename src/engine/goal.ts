@@ -66,8 +66,9 @@ export async function goalOf(pass: Pass, urn: Urn, registration: Registration): 
   ))
     parsePath(path);
 
-  const given = await hashAssets(flattenOutputs(registration.inputs) as Props);
-  const { trigger } = await hashAssets({ trigger: flattenOutputs(options.replacementTrigger ?? null) });
+  const toStore = async (props: Props): Promise<Props> => redactor.markConfigSecrets(await hashAssets(props));
+  const given = await toStore(flattenOutputs(registration.inputs) as Props);
+  const { trigger } = await toStore({ trigger: flattenOutputs(options.replacementTrigger ?? null) });
   redactor.learn([given, trigger ?? null]);
   // A program can name any URN as a dependency, such as one of another stack. State may name only its own.
   const local = (urns: readonly Urn[] = []): Urn[] =>

@@ -1,10 +1,13 @@
 import { messageOf, UserError } from "../model/errors.ts";
 import type { HookKind, Resource } from "../model/resource.ts";
 import type { Urn } from "../model/urn.ts";
-import type { Step } from "./journal.ts";
+import type { Entry, Step } from "./journal.ts";
 import type { ErrorHook, Hook, HookArguments } from "./monitor.ts";
 
 type Action = Step["action"];
+/** The hooks on one side of one entry's change. */
+type Occasion = Omit<Extract<Entry, { kind: "hooked" }>, "kind">;
+export type When = Occasion["when"];
 
 const KIND = { create: "Create", update: "Update", delete: "Delete" } as const;
 
@@ -18,6 +21,10 @@ export interface HookSubject {
 /** To its hooks, the update that mends a half-made resource is still the create. */
 export function subjectOf(step: Step): HookSubject {
   return step.action === "update" && step.op !== "update" ? { action: "create", resource: step.resource } : step;
+}
+
+function keyOf({ when, action, slot }: Occasion): string {
+  return `${when} ${action} ${slot}`;
 }
 
 function argumentsOf({ action, resource, old }: HookSubject, after: boolean): HookArguments {
@@ -41,14 +48,20 @@ export function deleteHooksOf(resource: Resource): string[] {
   return [...namesOf(resource, "BeforeDelete"), ...namesOf(resource, "AfterDelete")];
 }
 
-export function hasAfterHooks({ action, resource }: HookSubject): boolean {
-  return namesOf(resource, `After${KIND[action]}`).length > 0;
+export function hooksOf(when: When, { action, resource }: HookSubject): string[] {
+  return namesOf(resource, `${when}${KIND[action]}`);
+}
+
+export function hasErrorHooks(resource: Resource): boolean {
+  return namesOf(resource, "OnError").length > 0;
 }
 
 /** The running program's hooks. State binds them by name, since their addresses differ on every run. */
 export class Hooks {
   private readonly hooks = new Map<string, Hook>();
   private readonly errorHooks = new Map<string, ErrorHook>();
+  /** In this slice or an earlier one. */
+  private readonly ran = new Set<string>();
 
   constructor(
     private readonly preview: boolean,
@@ -73,7 +86,15 @@ export class Hooks {
     this.errorHooks.set(name, hook);
   }
 
-  async run(when: "Before" | "After", subject: HookSubject): Promise<void> {
+  noteRun(occasion: Occasion): void {
+    this.ran.add(keyOf(occasion));
+  }
+
+  haveRun(occasion: Occasion): boolean {
+    return this.ran.has(keyOf(occasion));
+  }
+
+  async run(when: When, subject: HookSubject): Promise<void> {
     const kind = `${when}${KIND[subject.action]}` as const;
     for (const name of namesOf(subject.resource, kind)) {
       const hook = this.hooks.get(name);

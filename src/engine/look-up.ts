@@ -14,8 +14,11 @@ export async function lookUp(
   const { redactor } = run.effects;
   const found = await (await run.providerOf(resource)).read({ urn, ...known, timeoutSeconds: customTimeouts?.read });
   if (!found) return undefined;
-  const inputs = found.inputs && markOutputs({ ...resource, additionalSecretOutputs: undefined }, found.inputs);
-  const outputs = markOutputs(resource, found.outputs);
+  const sources = [resource, ...run.folded.earlier.updatesOf(resource)];
+  const marked = (props: Props, extra?: Partial<Resource>): Props =>
+    sources.reduce((result, source) => markOutputs({ ...source, ...extra }, result), props);
+  const inputs = found.inputs && marked(found.inputs, { additionalSecretOutputs: undefined });
+  const outputs = marked(found.outputs);
   redactor.learn([inputs ?? null, outputs]);
   return {
     id: found.id || known.id,

@@ -8,21 +8,25 @@ import {
   flattenOutputs,
   isMap,
   makeSecret,
+  maskProps,
   own,
   type Props,
   Secret,
   UNKNOWN,
   type Value,
 } from "../model/value.ts";
-import { describeProps, displayed } from "./describe.ts";
-import { afterHooks } from "./execute.ts";
+import { describeProps } from "./describe.ts";
+import { changesOf, endWithoutStep, hasDueHooks } from "./due-hooks.ts";
 import type { Pass } from "./pass.ts";
+import { onlyGainsMarks } from "./secrets.ts";
 
 /** A component's outputs finish it. The root's are kept back until it is known whether the program succeeded. */
 export async function registerOutputs(pass: Pass, urn: Urn, given: Props): Promise<void> {
   if (!pass.members.has(urn)) throw new UserError(`Outputs were given for ${urn}, which has not been registered`);
-  const outputs = await pass.run.effects.hashAssets(flattenOutputs(given) as Props);
-  pass.run.effects.redactor.learn(outputs);
+  const { hashAssets, redactor } = pass.run.effects;
+  const outputs = redactor.markConfigSecrets(await hashAssets(flattenOutputs(given) as Props));
+  redactor.learn(outputs);
+  await pass.replay.catchUpWithOutputs(urn);
   if (pass.root?.urn === urn) pass.root.outputs = outputs;
   else await finishComponent(pass, urn, outputs);
 }
@@ -42,10 +46,10 @@ async function finishComponent(pass: Pass, urn: Urn, given: Props | undefined, k
   const merged: Props = { ...(keepOld && old), ...Object.fromEntries(entries) };
   const foretold = run.preview && urn === pass.root?.urn;
   const outputs = foretold ? (withoutNoise(merged, old, !hasChanges(run.folded.summary)) as Props) : merged;
-  if (!equal(old, outputs)) run.record({ kind: "outputs", slot, outputs });
   run.showState(open.op, urn, keepOld && run.failed && urn === pass.root?.urn ? "failed" : "done");
-  if (given && open.op !== "same")
-    await afterHooks(run, { action: open.old ? "update" : "create", resource: run.state.get(slot), old: open.old });
+  const entry = { kind: "outputs", slot, outputs, marksOnly: onlyGainsMarks(old, outputs) || undefined } as const;
+  const changes = given ? changesOf(run, entry, open) : [];
+  if (!equal(old, outputs) || hasDueHooks(run, changes)) await endWithoutStep(run, entry, changes);
 }
 
 /**
@@ -77,5 +81,5 @@ export async function finishComponents(pass: Pass, whole: boolean): Promise<void
   await finishComponent(pass, root.urn, root.outputs, !whole);
   const outputs = run.state.find(run.concluded.get(root.urn))?.outputs ?? {};
   const before = run.job.base.resources.find(isRoot)?.outputs ?? {};
-  run.effects.emit({ type: "outputs", outputs: displayed(outputs) as Props, diff: describeProps(before, outputs) });
+  run.effects.emit({ type: "outputs", outputs: maskProps(outputs), diff: describeProps(before, outputs) });
 }

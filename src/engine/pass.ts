@@ -2,10 +2,11 @@ import pLimit, { type LimitFunction } from "p-limit";
 import type { Resource } from "../model/resource.ts";
 import { isProviderType, type ProviderRef, type Urn } from "../model/urn.ts";
 import type { Props } from "../model/value.ts";
+import type { OpenComponent } from "./due-hooks.ts";
 import type { Slot } from "./journal.ts";
 import type { InvokeTransform, ResourceOptions, Transform } from "./monitor.ts";
 import { type Ranks, rank } from "./order.ts";
-import type { OpenComponent, Replay } from "./replay.ts";
+import type { Replay } from "./replay.ts";
 import type { Run } from "./run.ts";
 
 /** A program can have thousands of registrations open at once. This many are checked and diffed at a time. */
@@ -31,6 +32,8 @@ export class Pass {
   readonly intended = new Map<Urn, Urn[]>();
   readonly openComponents = new Map<Urn, OpenComponent>();
   readonly defaultProviders = new Map<string, Promise<ProviderRef>>();
+  /** Providers that only this slice's state has. See `lendProvider`. */
+  readonly lent = new Set<Slot>();
   /** Whether moving a resource from one provider to another replaces it, by the two references. */
   readonly providerMoves = new Map<string, Promise<boolean>>();
   readonly stackTransforms: Transform[] = [];
@@ -40,6 +43,8 @@ export class Pass {
   readonly deciding: LimitFunction = pLimit(DECISIONS_AT_ONCE);
   /** The providers of the base snapshot, whose versions serve where the program names none. */
   readonly knownProviders: Resource[];
+  /** An earlier slice of a destroy has got past the program, which now runs only to bring its hooks. */
+  readonly onlyForHooks: boolean;
   root?: { urn: Urn; outputs?: Props };
   private ordered: Ranks | undefined;
 
@@ -50,6 +55,7 @@ export class Pass {
     readonly inert = false,
   ) {
     this.knownProviders = run.job.base.resources.filter(({ type }) => isProviderType(type));
+    this.onlyForHooks = inert && replay.hasDeleted;
   }
 
   /** One fixed order of the entries that the program has not reached yet. It is also the order of taking their locks. */

@@ -42,6 +42,8 @@ export function resultOfOutcome(
     return { status: "failed", message: outcome.reasons.join("; ") };
   }
   if (nameless) return { status: "unknown", message: "the provider reported success but gave no id" };
-  const outputs = step.action === "delete" ? {} : markOutputs(step.resource, outcome.outputs);
+  const old = step.action === "update" ? step.old : undefined;
+  const former = [old?.inputs, old?.outputs, ...(step.interruptedInputs ?? [])];
+  const outputs = step.action === "delete" ? {} : markOutputs(step.resource, outcome.outputs, former);
   return { ...outcome, id: outcome.id || undefined, outputs, time: new Date(now).toISOString() };
 }

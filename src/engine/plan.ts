@@ -21,6 +21,13 @@ function digest(value: Value): string {
     .digest("base64url");
 }
 
+function differingInput(planned: Plan[number], inputs: Props | undefined): string | undefined {
+  return Object.keys({ ...planned.inputs, ...inputs }).find((key) => {
+    const [expected, value] = [own(planned.inputs, key), own(inputs, key)];
+    return expected !== null && expected !== (value === undefined ? value : digest(value));
+  });
+}
+
 /** Writes down a preview's changes, and holds a run to the changes that were approved. */
 export class PlanKeeper {
   readonly written: Plan = [];
@@ -44,13 +51,11 @@ export class PlanKeeper {
       this.written.push({ urn, op, inputs: inputs && Object.fromEntries(digests) });
     }
     if (!this.approved) return;
-    const planned = this.approved.get(urn)?.find((item) => item.op === op || PERMITS[item.op]?.includes(op));
-    if (!planned) throw new UserError(`The approved plan has no ${op} of this resource. ${APPROVE_AGAIN}`);
-    const differs = Object.keys({ ...planned.inputs, ...inputs }).find((key) => {
-      const [expected, value] = [own(planned.inputs, key), own(inputs, key)];
-      return expected !== null && expected !== (value === undefined ? value : digest(value));
-    });
-    if (differs)
-      throw new UserError(`The input "${differs}" is not what it was in the approved plan. ${APPROVE_AGAIN}`);
+    // A resource can have two: a resumed operation, and then the program's own.
+    const planned = this.approved.get(urn)?.filter((item) => item.op === op || PERMITS[item.op]?.includes(op)) ?? [];
+    if (planned.length === 0) throw new UserError(`The approved plan has no ${op} of this resource. ${APPROVE_AGAIN}`);
+    const differing = planned.map((item) => differingInput(item, inputs));
+    if (differing.includes(undefined)) return;
+    throw new UserError(`The input "${differing.at(-1)}" is not what it was in the approved plan. ${APPROVE_AGAIN}`);
   }
 }

@@ -10,9 +10,13 @@ import { ignoreChanges } from "./ignore-changes.ts";
 import type { Slot } from "./journal.ts";
 import { lookUp } from "./look-up.ts";
 import { counted, type Run } from "./run.ts";
+import { sameButForMarks } from "./secrets.ts";
 
 /** What a Read can change of an entry. Its references are left out, because other reads may mend them meanwhile. */
-export type Reading = Pick<Resource, "id" | "inputs" | "outputs" | "initErrors" | "refreshBeforeUpdate" | "modified">;
+export type Reading = Pick<
+  Resource,
+  "id" | "inputs" | "outputs" | "initErrors" | "refreshBeforeUpdate" | "updateAgain" | "modified"
+>;
 
 /** Returns nothing if the resource is gone, and throws if that cannot be told. */
 export async function reread(run: Run, old: Resource): Promise<{ reading: Reading; gaveInputs: boolean } | undefined> {
@@ -20,15 +24,21 @@ export async function reread(run: Run, old: Resource): Promise<{ reading: Readin
   const found = await lookUp(run, old, { id, inputs: inputs ?? {}, outputs });
   if (!found) return undefined;
   if (found.initErrors) run.log("warning", `The resource is unhealthy: ${found.initErrors.join("; ")}`, urn);
-  const reading: Reading = { ...found, inputs: found.inputs ?? inputs };
+  const reading: Reading = {
+    ...found,
+    inputs: found.inputs ?? inputs,
+    updateAgain: found.inputs ? undefined : old.updateAgain,
+  };
   const same = equal(reading.inputs ?? {}, inputs ?? {}) && equal(reading.outputs, outputs);
   return { reading: { ...reading, modified: same ? old.modified : run.time() }, gaveInputs: !!found.inputs };
 }
 
 /** Drift is what the provider would have to do to bring the stored inputs back, told the other way round. */
 async function driftOf(run: Run, old: Resource, now: Resource): Promise<PropertyChange[] | undefined> {
-  if (old.external)
-    return equal(old.outputs ?? {}, now.outputs) ? undefined : describeProps(old.outputs ?? {}, now.outputs ?? {});
+  if (old.external) {
+    const [before = {}, after = {}] = [old.outputs, now.outputs];
+    return sameButForMarks(before, after) ? undefined : describeProps(before, after);
+  }
   const { inputs } = ignoreChanges(now.inputs ?? {}, old.inputs ?? {}, old.ignoreChanges);
   const diff = await diffOf(run, now, { ...old, inputs });
   if (diff.changes === "none") return undefined;

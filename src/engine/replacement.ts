@@ -35,12 +35,15 @@ function wasReplaced(pass: Pass, leader: Urn, follower: Slot): boolean {
   const { state, replaced } = pass.run;
   const before = (slot: Slot): boolean =>
     (pass.ranks.get(slot) ?? Number.POSITIVE_INFINITY) < (pass.ranks.get(follower) ?? 0);
-  return replaced.has(leader) || state.slotsOf(leader).some((slot) => state.get(slot).delete && before(slot));
+  // A replaced entry stays under its former URN if the replacement has another type.
+  const former = (pass.members.get(leader)?.aliases ?? []).filter((urn) => state.live(urn) === undefined);
+  const entries = [leader, ...former].flatMap((urn) => state.slotsOf(urn));
+  return replaced.has(leader) || entries.some((slot) => state.get(slot).delete && before(slot));
 }
 
 /**
- * A move to another provider replaces a resource unless the new one finds the two configs compatible. A provider that
- * is replaced takes its resources along, unless it was only forced and its config is the same.
+ * A move to another provider, even of another package, replaces a resource unless the new one finds the two configs
+ * compatible. A provider that is replaced takes its resources along, unless it was only forced and its config is the same.
  */
 async function providerChanged(pass: Pass, old: Resource, goal: Resource): Promise<boolean> {
   if (old.provider === goal.provider) return false;
@@ -52,7 +55,6 @@ async function providerChanged(pass: Pass, old: Resource, goal: Resource): Promi
     ...(pass.knownProviders.find(({ id, type }) => id === was.id && type === was.type) ?? was),
     urn: was.urn,
   };
-  if (from.type !== to.type) return true;
   if (from.urn === to.urn) return !equal(reveal(configOf(from.inputs)), reveal(configOf(to.inputs)));
   const compare = async (): Promise<boolean> => {
     const plugin = await run.effects.providers.pluginFor(to);

@@ -47,7 +47,9 @@ export async function runProgram(pass: Pass, afterwards: (whole: boolean) => Pro
         true,
       );
     }
-    await afterwards(ended && !run.halted.aborted && !run.failed);
+    // A destroy deletes only after a whole pass. A delete that has failed since does not undo that.
+    const failed = run.failed && !pass.onlyForHooks;
+    await afterwards(ended && !run.halted.aborted && !failed);
   } finally {
     release();
     await exited;

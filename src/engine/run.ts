@@ -36,6 +36,8 @@ export class Run {
   readonly replaced = new Set<Urn>();
   /** Resources that failed, or were skipped because something that they need did. */
   readonly troubled = new Set<Urn>();
+  /** Entries whose delete failed, or was stopped by a hook. */
+  readonly undeleted = new Set<Slot>();
   failed = false;
 
   private readonly halting = new AbortController();
@@ -101,9 +103,11 @@ export class Run {
     this.folded.apply(entry);
     if ("slot" in entry) this.nextSlot = Math.max(this.nextSlot, entry.slot + 1);
     if (entry.kind === "keep" || entry.kind === "skip" || entry.kind === "put") this.conclude(entry.slot, entry.op);
+    if (entry.kind === "hooked") this.hooks.noteRun(entry);
     if (entry.kind !== "failure") return;
     this.failed = true;
     if (entry.urn) this.troubled.add(entry.urn);
+    if (entry.undeleted !== undefined) this.undeleted.add(entry.undeleted);
     if (entry.halt) this.halt();
   }
 
@@ -159,18 +163,19 @@ export class Run {
   }
 
   /** Fails the deployment, and says why unless that has been said. Unless told otherwise, it follows the user's option. */
-  fail(error: unknown, urn?: Urn, halt: boolean = !this.job.options.continueOnError): Reported {
+  fail(error: unknown, urn?: Urn, halt: boolean = !this.job.options.continueOnError, undeleted?: Slot): Reported {
     if (error instanceof Reported) return error;
     if (!this.effects.abandon.aborted) {
       this.log("error", messageOf(error), urn);
-      this.recordFailure(halt, messageOf(error), urn);
+      this.recordFailure(halt, messageOf(error), urn, undeleted);
     }
     return new Reported(messageOf(error));
   }
 
   /** The reason is journaled too, because a slice that dies takes its last events with it. */
-  recordFailure(halt: boolean, reason: string, urn?: Urn): void {
-    this.record({ kind: "failure", halt, urn, message: this.effects.redactor.redact(reason).slice(0, LONGEST_REASON) });
+  recordFailure(halt: boolean, reason: string, urn?: Urn, undeleted?: Slot): void {
+    const message = this.effects.redactor.redact(reason).slice(0, LONGEST_REASON);
+    this.record({ kind: "failure", halt, urn, message, undeleted });
   }
 
   /** Refuses a change. A preview goes on, to show all that is wrong at once. */

@@ -1,21 +1,97 @@
 import type { Resource } from "../model/resource.ts";
-import { containsSecret, makeSecret, own, type Props, Secret } from "../model/value.ts";
+import { SecretTexts } from "../model/secret-texts.ts";
+import {
+  containsSecret,
+  equal,
+  isMap,
+  makeSecret,
+  own,
+  type Props,
+  reveal,
+  Secret,
+  type Value,
+} from "../model/value.ts";
+import { textsOf } from "../model/value-texts.ts";
 
-function marking(outputs: Props, isSecret: (key: string) => boolean): Props {
-  return Object.fromEntries(
-    Object.entries(outputs).map(([key, value]) => [key, isSecret(key) ? makeSecret(value) : value]),
-  );
+// No provider is trusted to keep secret marks, even one that says it knows them. What it returns is marked by place,
+// wherever it was given a secret, and by text, wherever it repeats one.
+
+function mapProps(props: Props, change: (value: Value, key: string) => Value): Props {
+  return Object.fromEntries(Object.entries(props).map(([key, value]) => [key, change(value, key)]));
 }
 
-/** Whatever the provider says, an output is secret if its same-named input is, or if the program asks for it. */
-export function markOutputs({ inputs, additionalSecretOutputs }: Resource, outputs: Props): Props {
-  return marking(outputs, (key) => own(inputs, key) instanceof Secret || !!additionalSecretOutputs?.includes(key));
+export function sameButForMarks(a: Value | undefined, b: Value | undefined): boolean {
+  return equal(reveal(a ?? null), reveal(b ?? null));
+}
+
+/** Whether each secret of `source` is still where it was, as the same value or with a mark. */
+function inPlace(value: Value | undefined, source: Value | undefined): boolean {
+  if (value instanceof Secret || !containsSecret(source)) return true;
+  if (isMap(source) && isMap(value)) return Object.keys(source).every((key) => inPlace(own(value, key), source[key]));
+  if (Array.isArray(source) && Array.isArray(value)) return source.every((item, i) => inPlace(value[i], item));
+  return sameButForMarks(value, source);
+}
+
+/** A list whose secrets may have moved is secret as a whole, and so is a value that has changed its shape. */
+function markByPlace(value: Value, source: Value | undefined): Value {
+  if (!containsSecret(source)) return value;
+  if (isMap(source) && isMap(value)) return mapProps(value, (item, key) => markByPlace(item, own(source, key)));
+  if (Array.isArray(source) && Array.isArray(value) && inPlace(value, source))
+    return value.map((item, i) => markByPlace(item, source[i]));
+  return makeSecret(value);
+}
+
+/** Whether the values are the same, and all that was secret still is. */
+export function onlyGainsMarks(old: Props, now: Props): boolean {
+  return sameButForMarks(old, now) && equal(markByPlace(now, old), now);
+}
+
+/** Marks an answer by the secrets of the inputs, and by those of the `others` that the inputs do not have in the clear. */
+function markLike(answer: Props, inputs: Props, others: (Props | undefined)[]): Props {
+  const sources = others.filter((props): props is Props => containsSecret(props));
+  if (sources.length === 0 && !containsSecret(inputs)) return answer;
+  const { secret, plain } = textsOf(inputs);
+  const declassified = new Set(plain);
+  const texts = new SecretTexts().add(secret).add(textsOf(sources).secret.filter((text) => !declassified.has(text)));
+  return texts.mark(mapProps(answer, (value, key) => markByPlace(value, own(inputs, key))));
+}
+
+/** Marks the values that repeat the text of a secret in `source`. */
+export function markRepeated(props: Props, source: Props): Props {
+  return new SecretTexts().add(textsOf(source).secret).mark(props);
+}
+
+/** The inputs that Check returned, which may have values of the old ones. */
+export function markChecked(checked: Props, news: Props, olds: Props): Props {
+  return markLike(checked, news, [olds]);
+}
+
+/** What Create, Update or Read returned for a resource. `former` are the inputs and outputs that it had before. */
+export function markOutputs(resource: Resource, outputs: Props, former: (Props | undefined)[] = []): Props {
+  const { inputs = {}, outputs: stored, additionalSecretOutputs = [] } = resource;
+  const named = mapProps(outputs, (value, key) => (additionalSecretOutputs.includes(key) ? makeSecret(value) : null));
+  return mapProps(markLike(outputs, inputs, [named, stored, ...former]), (value, key) => {
+    if (additionalSecretOutputs.includes(key)) return makeSecret(value);
+    // An output that the provider made up, such as a password, stays secret when it is read again.
+    return Object.hasOwn(inputs, key) ? value : markByPlace(value, own(stored, key));
+  });
 }
 
 /** The outputs of an unchanged resource. No provider is called for an input that has only become secret. */
 export function carriedOutputs(old: Resource, goal: Resource): Props | undefined {
-  if (!old.outputs || !goal.custom) return old.outputs;
-  const becameSecret = (key: string): boolean =>
-    containsSecret(own(goal.inputs, key)) && !containsSecret(own(old.inputs, key));
-  return marking(markOutputs(goal, old.outputs), becameSecret);
+  return old.outputs && goal.custom ? markOutputs(goal, old.outputs) : old.outputs;
+}
+
+/**
+ * The new inputs for a Diff, in which what has only gained or lost a mark is as it was. Some providers take a mark for
+ * a change, and would update or replace a resource because Stepwell has recognised a secret in it.
+ */
+export function withOldMarks(news: Props, olds: Props): Props {
+  const aligned = (value: Value, old: Value | undefined): Value => {
+    if (old === undefined || !containsSecret([value, old])) return value;
+    if (isMap(value) && isMap(old)) return withOldMarks(value, old);
+    if (Array.isArray(value) && Array.isArray(old)) return value.map((item, i) => aligned(item, old[i]));
+    return sameButForMarks(value, old) ? old : value;
+  };
+  return mapProps(news, (value, key) => aligned(value, own(olds, key)));
 }

@@ -58,6 +58,7 @@ export class Targets {
   private readonly targets: Selection;
   private readonly excludes: Selection;
   private readonly replacements: Selection;
+  private readonly leftAlone = new Set<Urn>();
 
   constructor(options: Options, base: readonly Resource[]) {
     this.targets = new Selection("--target", options.targets, options.targetDependents);
@@ -78,10 +79,16 @@ export class Targets {
 
   offer(resource: Resource, formerUrn?: Urn): void {
     for (const selection of [this.targets, this.excludes, this.replacements]) selection.offer(resource, formerUrn);
+    if (formerUrn && this.leftAlone.has(formerUrn)) this.leftAlone.add(resource.urn);
+  }
+
+  /** The resource is not included from now on, under any name, whatever selects it. */
+  leaveAlone(urn: Urn): void {
+    this.leftAlone.add(urn);
   }
 
   includes(urn: Urn): boolean {
-    return (!this.targets.given || this.targets.has(urn)) && !this.excludes.has(urn);
+    return (!this.targets.given || this.targets.has(urn)) && !this.excludes.has(urn) && !this.leftAlone.has(urn);
   }
 
   excluded(urn: Urn): boolean {

@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers/promises";
 import type { Ledger } from "../engine/effects.ts";
-import { type Entry, type Step, type StepResult, stepsOf } from "../engine/journal.ts";
+import { type Entry, type Slot, type Step, type StepResult, stepsOf } from "../engine/journal.ts";
 import { Reported } from "../engine/monitor.ts";
 import type { DeploymentId } from "../model/stack.ts";
 import type { Platform } from "../platform/ports.ts";
@@ -28,6 +28,12 @@ export type Breakdown = { fenced: true } | { fenced: false; error: unknown };
 export class Dispatcher implements Ledger {
   readonly steps: OpenSteps;
   breakdown: Breakdown | undefined;
+  /**
+   * Hooks have ended in this slice. That is progress however early it came, since no later slice runs them again. Those
+   * of the slice's own changes do not count: a program that names a resource by the time has new ones in every slice.
+   */
+  ranHooks = false;
+  private readonly changed = new Set<Slot>();
   private recordedAt: number;
   private buffer: Entry[] = [];
   /** Told which group each buffered step went into. */
@@ -65,6 +71,9 @@ export class Dispatcher implements Ledger {
     if (this.abandon.signal.aborted) return;
     this.buffer.push(convertEntry(entry, this.seal));
     this.recordedAt = this.platform.clock.now();
+    if (entry.kind === "step") this.changed.add(entry.step.slot);
+    if (entry.kind === "put") this.changed.add(entry.slot);
+    this.ranHooks ||= entry.kind === "hooked" && !this.changed.has(entry.slot);
     if (entry.kind === "step" || this.buffer.length >= RIDERS_PER_GROUP) this.write();
   }
 

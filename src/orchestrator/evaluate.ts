@@ -109,7 +109,8 @@ async function evaluateOn(
   if (result && !ledger.breakdown) return finishWith(id, result.verdict);
 
   const waitingOn = ledger.steps.onlyWaiting();
-  const stalled = outOfTime && ledger.steps.size === 0 && ledger.activeAt < (startedAt + clock.now()) / 2;
+  const moved = ledger.ranHooks || ledger.activeAt >= (startedAt + clock.now()) / 2;
+  const stalled = outOfTime && ledger.steps.size === 0 && !moved;
   const counts = { slices: (turn.slices ?? 0) + Number(outOfTime), stalls: stalled ? (turn.stalls ?? 0) + 1 : 0 };
   if (counts.stalls >= MOST_STALLS || counts.slices > MOST_SLICES) {
     const limit = Math.round((deadline - startedAt) / 1000);

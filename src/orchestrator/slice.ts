@@ -1,15 +1,12 @@
 import type { Job, Ledger } from "../engine/effects.ts";
 import { type EngineResult, runEngine } from "../engine/engine.ts";
-import type { StepResult } from "../engine/journal.ts";
 import type { PolicyPack } from "../engine/policy.ts";
 import { DEFAULT_PARALLEL, type Deployment, type Verdict } from "../model/deployment.ts";
-import { UserError } from "../model/errors.ts";
 import type { EventBody } from "../model/event.ts";
-import type { PendingOperation, Snapshot } from "../model/snapshot.ts";
-import { deploymentIdSchema, splitStackId } from "../model/stack.ts";
-import { findDeployment } from "../state/deployments.ts";
-import { convertResult, convertSnapshot, opening } from "../state/sealing.ts";
-import { readSteps, resultOf } from "../state/steps.ts";
+import type { Snapshot } from "../model/snapshot.ts";
+import { splitStackId } from "../model/stack.ts";
+import { convertSnapshot, opening } from "../state/sealing.ts";
+import { earlierSteps } from "./earlier-steps.ts";
 import { actionOf } from "./options.ts";
 import type { Services } from "./services.ts";
 import type { Workbench } from "./workbench.ts";
@@ -34,7 +31,6 @@ export async function runSlice(
 ): Promise<(EngineResult & { verdict: Verdict }) | undefined> {
   const { toolkit, providers, redactor } = bench;
   const { config, refresh } = await toolkit.settings();
-  redactor.learnConfig(config);
   const action = actionOf(deployment);
   const options = {
     ...deployment.options,
@@ -69,7 +65,7 @@ export async function runSlice(
       ...{ ledger, providers, policies, emit, redactor, cancel, abandon },
       program: toolkit.program,
       hashAssets: toolkit.hashAssets,
-      lateResult: (pending) => lateResult(services, deployment, bench, pending),
+      earlier: earlierSteps(services, deployment, bench),
       now: () => services.clock.now(),
       stepSeconds: services.host.stepSeconds,
     });
@@ -79,9 +75,6 @@ export async function runSlice(
     const [earlierError] = journal.entries.flatMap((entry) => (entry.kind === "failure" && entry.message) || []);
     const error = result.failed ? (earlierError ?? firstError) : undefined;
     return { ...result, verdict: { status, error, told: !earlierError } };
-  } catch (error) {
-    // A policy pack that fails to start is quoted, and it was given the config.
-    throw error instanceof UserError ? new UserError(redactor.redact(error.message), error.code) : error;
   } finally {
     await Promise.all(policies.map((pack) => pack.close()));
   }
@@ -105,17 +98,4 @@ async function unlessAbandoned<T>(
   } finally {
     ended.abort();
   }
-}
-
-/** An imported state can name any deployment, so the step counts only if it was this stack's. */
-async function lateResult(
-  services: Services,
-  { stackUid }: Deployment,
-  { cipher }: Workbench,
-  { stepwell }: PendingOperation,
-): Promise<StepResult | undefined> {
-  const id = deploymentIdSchema.safeParse(stepwell?.deployment).data;
-  if (!id || !stepwell || (await findDeployment(services, id))?.stackUid !== stackUid) return undefined;
-  const record = (await readSteps(services, id, [stepwell.step])).get(stepwell.step);
-  return record && convertResult(resultOf(record), opening(cipher));
 }

@@ -1,9 +1,13 @@
 import { builtinProvider } from "../engine/builtin-provider.ts";
+import { markingConfigSecrets } from "../engine/config-secrets.ts";
 import { ProviderPool } from "../engine/provider-pool.ts";
 import type { Cipher } from "../model/config.ts";
 import type { Deployment } from "../model/deployment.ts";
 import type { EventBody, Log } from "../model/event.ts";
+import { redactEvent } from "../model/redact-event.ts";
 import { Redactor } from "../model/redactor.ts";
+import type { Settings } from "../model/stack.ts";
+import { isBuiltIn } from "../providers/load.ts";
 import { EventWriter } from "../state/events.ts";
 import { openCipher } from "../state/secrets.ts";
 import { getStack, noSuchStack } from "../state/stacks.ts";
@@ -22,9 +26,24 @@ export interface Workbench {
   redactor: Redactor;
   /** Folders of the policy packs that the stack requires. */
   requiredPolicies: string[];
-  /** Blanks the secrets that are known. */
+  /** Redacts the secrets that are known. */
   emit(event: EventBody): void;
   flushEvents(): Promise<void>;
+}
+
+/** The same toolkit, which teaches the redactor the config's secrets before it hands them to anyone. */
+function learningConfig(toolkit: Toolkit, stackSettings: Settings, redactor: Redactor): Toolkit {
+  const settings: Toolkit["settings"] = async () => {
+    const found = await toolkit.settings();
+    redactor.learnConfig(found.config);
+    return found;
+  };
+  const loadProvider: Toolkit["loadProvider"] = async (spec, envVarMappings) => {
+    // The built-in provider's steps need no project on disk, so the config is not read for them.
+    if (!isBuiltIn(spec, stackSettings)) await settings();
+    return toolkit.loadProvider(spec, envVarMappings);
+  };
+  return { ...toolkit, settings, loadProvider };
 }
 
 async function open(services: Services, deployment: Deployment, access: "read" | "write"): Promise<Workbench> {
@@ -34,15 +53,13 @@ async function open(services: Services, deployment: Deployment, access: "read" |
   const [cipher] = await Promise.all([openCipher(services.keys, stack.secrets, stack), services.warmUp()]);
   const redactor = new Redactor();
   const events = new EventWriter(services, deployment.id);
-  const emit = (event: EventBody): void =>
-    events.emit(event.type === "log" ? { ...event, message: redactor.redact(event.message) } : event);
+  const emit = (event: EventBody): void => events.emit(redactEvent(event, redactor));
   const log: Log = (entry) => emit({ type: "log", ...entry });
-  const toolkit = await services.openToolkit({ platform: services, deployment, stack, cipher, access, log });
+  const opened = await services.openToolkit({ platform: services, deployment, stack, cipher, access, log });
+  const toolkit = learningConfig(opened, stack.settings, redactor);
   const providers = new ProviderPool(async (spec, envVarMappings) => {
     if (spec.name === "pulumi") return builtinProvider(stackReader(services, stack.id, log));
-    // A plugin may be handed the config, and quote it. aws-native is not, and needs no project on disk.
-    if (spec.name !== "aws-native") redactor.learnConfig((await toolkit.settings()).config);
-    return toolkit.loadProvider(spec, envVarMappings);
+    return markingConfigSecrets(await toolkit.loadProvider(spec, envVarMappings), redactor);
   });
   const requiredPolicies = stack.settings.policyPacks ?? [];
   return { cipher, toolkit, providers, redactor, requiredPolicies, emit, flushEvents: () => events.flush() };
@@ -78,9 +95,10 @@ export async function withWorkbench<T>(
   let healthy = false;
   try {
     const bench = await entry.bench;
-    const result = await work(bench);
+    // Any error's text may reach a workflow's payload, the function's log and the deployment's record.
+    const result = await work(bench).catch((error: unknown) => Promise.reject(bench.redactor.redactError(error)));
     healthy = !bench.providers.closed;
-    // A Lambda is frozen once it returns. Where others still use the workbench, they see its events out.
+    // A Lambda is frozen once it returns, so the last user of the workbench flushes its events.
     if (entry.users === 1) await bench.flushEvents();
     return result;
   } finally {

@@ -91,6 +91,7 @@ export class Worker {
     for (const resource of [step.resource, step.provider, ...(step.action === "update" ? [step.old] : [])]) {
       bench.redactor.learn([resource.inputs ?? null, resource.outputs ?? null]);
     }
+    bench.redactor.learn(step.interruptedInputs ?? []);
 
     // All that can go wrong without a mutation comes before the claim, and so keeps the window of doubt small.
     let provider: Provider;

@@ -106,6 +106,7 @@ export function convertStep(step: Step, convert: Conversion): Step {
     ...step,
     resource: convertResource(step.resource, convert),
     provider: convertResource(step.provider, convert),
+    interruptedInputs: step.interruptedInputs?.map((inputs) => convertProps(inputs, convert, step.resource.urn)),
     ...(step.action === "update" && { old: convertResource(step.old, convert) }),
   };
 }

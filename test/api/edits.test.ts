@@ -62,6 +62,103 @@ describe("state delete", () => {
     );
   });
 
+  it.each(["updating", "deleting"])("forgets a resource that is %s only by force, with its operation", async (type) => {
+    const { admin, stack } = await install();
+    await stack("shop/dev");
+    const resources = [thing("host"), thing("db", { dependencies: [urn("host")] }), thing("other")];
+    const pending_operations = resources.slice(1).map((resource) => ({ type, resource }));
+    await admin.importState("shop/dev", stateOf(resources, { pending_operations }));
+    const edit = { type: "delete" as const, urns: [urn("host")], targetDependents: true };
+    await expect(admin.editState("shop/dev", edit)).rejects.toMatchObject(refusal("conflict", "--force"));
+    expect(await admin.editState("shop/dev", { ...edit, force: true })).toMatchObject({
+      count: 2,
+      warnings: [expect.stringContaining(urn("db"))],
+    });
+    expect((await admin.getStack("shop/dev")).pendingOperations).toMatchObject([{ resource: { urn: urn("other") } }]);
+
+    await admin.importState("shop/dev", stateOf(resources, { pending_operations }));
+    expect(await admin.editState("shop/dev", { type: "delete", all: true, force: true })).toMatchObject({ count: 3 });
+    expect((await admin.getStack("shop/dev")).pendingOperations).toEqual([]);
+  });
+
+  it("leaves the pending update of an entry that stays, although one that goes has its URN or its id", async () => {
+    const { admin, stack } = await install();
+    await stack("shop/dev");
+    const resources = [thing("host"), thing("a"), thing("a", { id: "old", delete: true }), thing("b", { id: "id-a" })];
+    const pending_operations = [{ type: "updating", resource: thing("a", { dependencies: [urn("host")] }) }];
+    await admin.importState("shop/dev", stateOf(resources, { pending_operations }));
+    await admin.editState("shop/dev", { type: "delete", urns: [urn("a")], id: "old" });
+    await admin.editState("shop/dev", { type: "delete", urns: [urn("b")], force: true });
+    await expect(admin.editState("shop/dev", { type: "delete", urns: [urn("host")], force: true })).rejects.toThrow(
+      "delete that resource too",
+    );
+    expect((await admin.getStack("shop/dev")).pendingOperations).toHaveLength(1);
+  });
+
+  it("names all that --force would override, and says that a forgotten delete may still take effect", async () => {
+    const { admin, stack } = await install();
+    await stack("shop/dev");
+    const replaced = thing("a", { delete: true, created: "2026-01-01T00:00:00Z" });
+    const pending_operations = [{ type: "deleting", resource: replaced }];
+    await admin.importState("shop/dev", stateOf([thing("a", { protect: true }), replaced], { pending_operations }));
+    const edit = { type: "delete" as const, urns: [urn("a")], id: "id-a" };
+    await expect(admin.editState("shop/dev", edit)).rejects.toThrow(/are protected:.*pending update or delete:/s);
+    expect(await admin.editState("shop/dev", { ...edit, force: true })).toMatchObject({
+      count: 2,
+      warnings: [expect.stringContaining("were protected"), expect.stringContaining("may still take effect")],
+    });
+  });
+
+  it("keeps what a pending create needs, although its own pending delete could be forgotten", async () => {
+    const { admin, stack } = await install();
+    await stack("shop/dev");
+    const pending_operations = [
+      { type: "deleting", resource: thing("db") },
+      { type: "creating", resource: thing("web", { id: undefined, dependencies: [urn("db")] }) },
+    ];
+    await admin.importState("shop/dev", stateOf([thing("db")], { pending_operations }));
+    await expect(admin.editState("shop/dev", { type: "delete", urns: [urn("db")], force: true })).rejects.toMatchObject(
+      refusal("conflict", "state resolve"),
+    );
+  });
+
+  it("names the entry of a pending update that was renaming it, since only that name can be deleted", async () => {
+    const { admin, stack } = await install();
+    await stack("shop/dev");
+    const resource = thing("store", { id: "id-db", dependencies: [urn("host")] });
+    const state = stateOf([thing("host"), thing("db")], { pending_operations: [{ type: "updating", resource }] });
+    await admin.importState("shop/dev", state);
+    const edit = { type: "delete" as const, force: true };
+    await expect(admin.editState("shop/dev", { ...edit, urns: [urn("host")] })).rejects.toThrow(
+      `${urn("db")} is pending`,
+    );
+    await admin.editState("shop/dev", { ...edit, urns: [urn("host"), urn("db")] });
+    expect((await admin.getStack("shop/dev")).pendingOperations).toEqual([]);
+  });
+
+  it("does not take a neighbour with the same id for the entry of a pending update", async () => {
+    const { admin, stack } = await install();
+    await stack("shop/dev");
+    const [db, other] = [thing("db", { id: "none" }), thing("other", { id: "none" })];
+    await admin.importState(
+      "shop/dev",
+      stateOf([db, other], { pending_operations: [{ type: "updating", resource: db }] }),
+    );
+    const edit = { type: "delete" as const, urns: [urn("db")] };
+    await expect(admin.editState("shop/dev", edit)).rejects.toMatchObject(refusal("conflict", "--force"));
+    await admin.editState("shop/dev", { ...edit, force: true });
+    expect((await admin.getStack("shop/dev")).pendingOperations).toEqual([]);
+  });
+
+  it("takes what only an overtaken update refers to", async () => {
+    const { admin, stack } = await install();
+    await stack("shop/dev");
+    const pending = { type: "updating", resource: thing("db", { dependencies: [urn("host")] }), overtaken: true };
+    await admin.importState("shop/dev", stateOf([thing("host"), thing("db")], { pending_operations: [pending] }));
+    await admin.editState("shop/dev", { type: "delete", urns: [urn("host")] });
+    expect([await names(admin), (await admin.getStack("shop/dev")).pendingOperations.length]).toEqual([["db"], 1]);
+  });
+
   it("suggests the URN that was meant, and never takes no selection for all", async () => {
     const { admin, stack } = await install();
     await stack("shop/dev", shop());
@@ -83,6 +180,21 @@ describe("marks", () => {
     await admin.editState("shop/dev", { type: "taint", urns: [urn("db"), urn("server")] });
     await admin.editState("shop/dev", { type: "untaint", urns: [urn("server")] });
     expect([await marked("protect"), await marked("taint")]).toEqual([["server"], ["db"]]);
+  });
+
+  it("give up an interrupted update only for a named resource that has no taint, and say so", async () => {
+    const { admin, stack } = await install();
+    await stack("shop/dev", [thing("db", { updateAgain: true, taint: true })]);
+    const entry = async () => (await admin.listResources("shop/dev")).items[0];
+    const edit = { type: "untaint" as const, urns: [urn("db")] };
+    await admin.editState("shop/dev", edit);
+    await admin.editState("shop/dev", { type: "untaint", all: true });
+    expect(await entry()).toHaveProperty("updateAgain", true);
+    expect(await admin.editState("shop/dev", edit)).toMatchObject({
+      count: 1,
+      warnings: [expect.stringContaining(urn("db"))],
+    });
+    expect(await entry()).not.toHaveProperty("updateAgain");
   });
 });
 

@@ -73,6 +73,10 @@ test("kill -9 leaves no process behind, and the next command recovers all that w
     { updateInProgress: false, state: "1 pending operation" },
   ]);
   expect(await box.run("up -yf")).toMatchObject({ code: 1, stderr: expect.stringContaining("stepwell state resolve") });
+  expect(await box.run(["state", "resolve", thingUrn("slow"), "--discard", "--yes"])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("may still be under way"),
+  });
   await box.ok(["state", "resolve", thingUrn("slow"), "--id", "slow", "--yes"]);
   await box.ok("up -yf");
   expect(await thingsInState(box)).toEqual({ things: ["first", "slow", "next"], pending: [] });

@@ -1,9 +1,11 @@
-import { expect, it } from "vitest";
+import { describe, expect, it } from "vitest";
+import { type Props, Secret } from "../../src/model/value.ts";
 import { editResources } from "../../src/orchestrator/admin/edit-resources.ts";
 import { cancel } from "../../src/orchestrator/cancel.ts";
-import { type Body, SLOW_THING } from "../support/lifecycle/program.ts";
+import { PASSWORD } from "../support/lifecycle/invariants.ts";
+import { type Body, type Opts, SLOW_THING, THING } from "../support/lifecycle/program.ts";
 import { urn, World } from "../support/lifecycle/world.ts";
-import { chain, once, untilCalled } from "./support.ts";
+import { chain, once, resolvePendingCreates, suspendAt, untilCalled } from "./support.ts";
 
 async function protectDb(world: World): Promise<string[]> {
   const stack = await world.look();
@@ -95,6 +97,17 @@ it("goes on past a pending delete that cannot be read, and keeps it pending", as
   expect((await world.deploy(chain(["db"]))).mutations).toEqual(["create db"]);
 });
 
+it("keeps an unread delete pending across a rename, and so finds the resource gone", async () => {
+  const world = new World();
+  const renamed: Body = async (p) => void (await p.resource("store", {}, { aliases: [{ name: "db" }] }));
+  await world.deploy(chain(["db"]));
+  world.cloud.fault("delete db", "lost");
+  await world.up(chain([]));
+  world.cloud.fault("read db");
+  expect((await world.deploy(renamed)).mutations).toEqual([]);
+  expect((await world.deploy(renamed)).mutations).toEqual(["create store"]);
+});
+
 it("takes only its own guests along when the lost delete of a replaced host is settled", async () => {
   const world = new World();
   const hosted =
@@ -106,4 +119,102 @@ it("takes only its own guests along when the lost delete of a replaced host is s
   await world.up(hosted("b"));
   expect((await world.deploy(hosted("b"))).mutations).toEqual([]);
   expect([world.names, world.entry("table").id]).toEqual([["db", "table"], "table-2"]);
+});
+
+it.each([
+  ["at once", undefined],
+  ["by a later refresh", "fail"],
+] as const)("marks the new secret of an interrupted update when it is read %s", async (_, readFault) => {
+  const world = new World();
+  const env = { token: new Secret(PASSWORD) };
+  world.cloud.keepsMarks = false;
+  await world.deploy(chain(["db"]));
+  world.cloud.fault("update db", "lost");
+  await world.up(chain(["db"], { env }));
+  if (readFault) world.cloud.fault("read db", readFault);
+  await world.refresh();
+  expect(world.entry("db").outputs?.env).toEqual(env);
+});
+
+describe("an interrupted update that was also changing the resource's type", () => {
+  const env = { token: new Secret(PASSWORD) };
+  const db =
+    (inputs: Props, opts?: Opts): Body =>
+    async (p) =>
+      void (await p.resource("db", inputs, opts));
+
+  async function interrupted(type: string, inputs: Props): Promise<World> {
+    const world = new World();
+    world.cloud.keepsMarks = false;
+    await world.deploy(db({ size: 1 }));
+    world.cloud.fault("update db", "lost");
+    await world.up(db(inputs, { type, aliases: [{ type: THING }] }));
+    return world;
+  }
+
+  it.each(["fake:index:Other", "new:index:Thing", SLOW_THING])("to %s can be taken back", async (type) => {
+    const world = await interrupted(type, { size: 2 });
+    await world.deploy(db({ size: 1 }, { aliases: [{ type }] }));
+    expect(world.cloud.objects.get("db-1")?.inputs).toEqual({ size: 1 });
+  });
+
+  it("keeps its new secret marked", async () => {
+    const world = await interrupted("new:index:Thing", { env });
+    await world.refresh();
+    expect(world.entry("db").outputs?.env).toEqual(env);
+  });
+
+  it("keeps the protection that is given meanwhile", async () => {
+    const world = await interrupted(SLOW_THING, { size: 2 });
+    const stack = await world.look();
+    await world.request((services) => editResources(services, "tester", stack, { type: "protect", urns: [urn("db")] }));
+    expect((await world.destroy()).errors).toContain("It is protected");
+  });
+
+  it("follows a `state rename` of its entry", async () => {
+    const world = await interrupted("new:index:Thing", { size: 2 });
+    const stack = await world.look();
+    const edit = { type: "rename" as const, urn: urn("db"), name: "store" };
+    await world.request((services) => editResources(services, "tester", stack, edit));
+    expect((await world.deploy(chain(["store"], { size: 1 }))).mutations).toEqual(["update db-1"]);
+  });
+});
+
+it("reads a resource whose update Pulumi left pending, with no id", async () => {
+  const world = new World();
+  await world.deploy(chain(["db"], { size: 1 }));
+  const resource = { ...world.entry("db"), id: undefined, created: undefined, inputs: { size: 2 } };
+  await world.edit((state) => ({ ...state, pending_operations: [{ type: "updating", resource }] }));
+  world.cloud.objects.set("db-1", { id: "db-1", name: "db", inputs: { size: 2 } });
+  expect((await world.deploy(chain(["db"], { size: 1 }))).mutations).toEqual(["update db-1"]);
+});
+
+it("keeps a plugin's delete pending while its worker is suspended, and so learns of its result", async () => {
+  const world = new World();
+  await world.deploy(chain(["db"]));
+  const wake = suspendAt(world, /^step provider.delete/, "before");
+  const { id } = await world.submit("destroy");
+  await world.time.pass(60_000);
+  await world.request((services) => cancel(services, id, { force: true, by: "tester" }));
+  const up = await world.submit("up", chain(["db"]));
+  await world.time.pass(60_000);
+  wake();
+  await world.ended(up.id);
+  await world.deploy(chain(["db"]));
+  expect(world.cloud.ids()).toEqual(["db-2"]);
+});
+
+it.each([THING, SLOW_THING])("replaces the guests of a %s whose renamed replacement was pending", async (type) => {
+  const world = new World();
+  const hosted =
+    (name: string, zone: string): Body =>
+    async (p) => {
+      const host = await p.resource(name, { zone }, { type, aliases: [{ name: "db" }] });
+      await p.resource("table", {}, { deletedWith: host });
+    };
+  await world.deploy(hosted("db", "a"));
+  world.cloud.fault("create store", "lost");
+  await world.up(hosted("store", "b"));
+  await resolvePendingCreates(world);
+  expect((await world.deploy(hosted("store", "b"))).mutations).toContain("create table");
 });

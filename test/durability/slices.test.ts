@@ -1,5 +1,7 @@
-import { expect, it } from "vitest";
+import { describe, expect, it } from "vitest";
 import { stackIdSchema } from "../../src/model/stack.ts";
+import { cancel } from "../../src/orchestrator/cancel.ts";
+import type { CloudFault } from "../support/lifecycle/cloud.ts";
 import { type Body, SLOW_THING } from "../support/lifecycle/program.ts";
 import { World } from "../support/lifecycle/world.ts";
 import { chain, once } from "./support.ts";
@@ -65,18 +67,67 @@ it("shows a replay the reads, stack references and seeds that the first pass saw
   expect(world.cloud.calls.filter(({ method }) => method === "read")).toHaveLength(1);
 });
 
-it("runs a hook that was due when a slice ended", async () => {
-  const world = withShortSlices();
-  const created: unknown[] = [];
-  await world.deploy(async (p) => {
-    p.monitor.registerHook("note", {
-      onDryRun: false,
-      ignoreErrors: false,
-      run: async ({ id }) => void created.push(id),
-    });
-    for (const name of ["a", "b", "c"]) await p.resource(name, {}, { hooks: { AfterCreate: ["note"] } });
+describe("an error hook", () => {
+  const retrying =
+    (shown: string[][], type?: string): Body =>
+    async (p) => {
+      p.monitor.registerErrorHook("again", async ({ errors }) => shown.push(errors) > 0);
+      await p.resource("db", {}, { type, hooks: { OnError: ["again"] } });
+    };
+
+  it("is asked about a step that the workflow waited for, with no slice running", async () => {
+    const world = new World();
+    world.cloud.milliseconds = () => 120_000;
+    world.cloud.fault("create db");
+    expect((await world.deploy(retrying([], SLOW_THING))).mutations).toEqual(["create db", "create db"]);
+    expect(slicesOf(world)).toBeGreaterThan(2);
   });
-  expect(created).toEqual(["a-1", "b-1", "c-1"]);
+
+  it("is not asked once the deployment is cancelled, and the failure is still told", async () => {
+    const world = withShortSlices();
+    world.cloud.milliseconds = () => 200_000;
+    world.cloud.fault("create db");
+    const shown: string[][] = [];
+    const { id } = await world.submit("up", retrying(shown));
+    await world.time.pass(100_000);
+    await world.request((services) => cancel(services, id, { force: false, by: "tester" }));
+    expect((await world.ended(id)).errors).toBe("The create failed: create of db went wrong");
+    expect(shown).toEqual([]);
+  });
+
+  it.each(["before", "after"])("gets its retries, and no more, if a slice dies %s any write", async (when) => {
+    for (let nth = 0, died = true; died; nth++) {
+      const world = new World();
+      const faults: CloudFault[] = ["fail", "partial"];
+      world.cloud.faultFor = ({ preview }) => (preview ? undefined : faults.shift());
+      let writes = 0;
+      world.installation.interfere = ({ from, writes: isWrite }) =>
+        isWrite && from.name === "evaluate" && writes++ === nth ? { [when]: () => from.kill() } : undefined;
+      const shown: string[][] = [];
+      const { mutations } = await world.deploy(retrying(shown));
+      expect(mutations, `write ${nth}`).toEqual(["create db", "create db", "update db-1"]);
+      expect(shown.at(-1), `write ${nth}`).toHaveLength(2);
+      died = writes > nth;
+    }
+  });
+});
+
+it("counts the steps that earlier slices began against --parallel", async () => {
+  const world = new World();
+  const names = ["a", "b", "c", "d", "e", "f"];
+  const spans = new Map<string, [start: number, end: number]>();
+  world.cloud.milliseconds = ({ name }) => {
+    const [now, milliseconds] = [world.time.now(), name === "a" ? 600_000 : 100_000];
+    if (!spans.has(name)) spans.set(name, [now, now + milliseconds]);
+    return milliseconds;
+  };
+  const wide: Body = async (p) => {
+    await Promise.all(names.map((name) => p.resource(name, {}, { type: SLOW_THING })));
+  };
+  await world.deploy(wide, { parallel: 2 });
+  const all = [...spans.values()];
+  const inFlight = all.map(([moment]) => all.filter(([start, end]) => start <= moment && moment < end).length);
+  expect(Math.max(...inFlight)).toBe(2);
 });
 
 it("fails, and does not loop, on a program that can never finish within a slice", async () => {
@@ -84,6 +135,20 @@ it("fails, and does not loop, on a program that can never finish within a slice"
   const { errors } = await world.up(() => world.time.sleep(600_000));
   expect([errors, slicesOf(world)]).toEqual([expect.stringContaining("cannot finish within one slice of 60 s"), 2]);
 });
+
+it.each(["resource", "provider"] as const)(
+  "fails as soon on one that names a %s with a hook by the time",
+  async (kind) => {
+    const world = withShortSlices();
+    world.cloud.milliseconds = () => 0;
+    const { errors } = await world.up(async (p) => {
+      p.monitor.registerHook("note", { onDryRun: false, ignoreErrors: false, run: async () => {} });
+      await p[kind](`job-${world.time.now()}`, {}, { hooks: { AfterCreate: ["note"] } });
+      await world.time.sleep(600_000);
+    });
+    expect([errors, slicesOf(world)]).toEqual([expect.stringContaining("cannot finish within one slice of 60 s"), 2]);
+  },
+);
 
 it("fails a deployment whose evaluate dies every time, and keeps what was made", async () => {
   const world = new World();

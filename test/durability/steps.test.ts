@@ -1,4 +1,5 @@
 import { describe, expect, it } from "vitest";
+import { cancel } from "../../src/orchestrator/cancel.ts";
 import { SLOW_THING } from "../support/lifecycle/program.ts";
 import { urn, World } from "../support/lifecycle/world.ts";
 import { chain, suspendAt, untilCalled } from "./support.ts";
@@ -102,6 +103,7 @@ describe("an outcome that is unknown", () => {
     const world = new World();
     world.cloud.fault("create db", "died");
     await world.up(chain(["db"]));
+    await world.time.pass(5 * 60_000);
     await world.run("resolve", undefined, { resolve: { urn: urn("db") } });
     await world.deploy(chain(["db"]));
     expect(world.cloud.ids()).toEqual(["db-1"]);
@@ -114,6 +116,38 @@ describe("an outcome that is unknown", () => {
     expect([errors, mutations]).toEqual([expect.stringContaining("within the limit of 900 s"), ["create db"]]);
     expect(world.cloud.calls.some(({ method }) => method === "cancel")).toBe(true);
     expect(world.snapshot.pending_operations).toMatchObject([{ type: "creating" }]);
+  });
+});
+
+describe("a plugin that obeys Cancel", () => {
+  /** It makes the object, waits for it to be ready, and on Cancel reports an ordinary error. */
+  function obedient(): World {
+    const world = new World();
+    const cancelled = new Promise<void>((resolve) => {
+      world.cloud.override.cancel = () => resolve();
+    });
+    world.cloud.override.create = async () => {
+      world.cloud.put("db");
+      await cancelled;
+      return { status: "failed", message: "context canceled" };
+    };
+    return world;
+  }
+
+  it("at the function's deadline leaves its create pending", async () => {
+    const world = obedient();
+    expect((await world.up(chain(["db"]))).errors).toContain("The outcome of the create is unknown");
+    expect(world.snapshot.pending_operations).toMatchObject([{ type: "creating" }]);
+  });
+
+  it("after a cancel by force does not have its late error taken for a clean failure", async () => {
+    const world = obedient();
+    const { id } = await world.submit("up", chain(["db"]));
+    await untilCalled(world, "create db");
+    await world.request((services) => cancel(services, id, { force: true, by: "tester" }));
+    await world.ended(id);
+    expect((await world.up(chain(["db"]))).errors).toContain("may or may not exist");
+    expect(world.cloud.ids()).toEqual(["db-1"]);
   });
 });
 

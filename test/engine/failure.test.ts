@@ -1,4 +1,5 @@
 import { expect, it } from "vitest";
+import { skipInMode } from "../support/lifecycle/modes.ts";
 import type { Body } from "../support/lifecycle/program.ts";
 import { World } from "../support/lifecycle/world.ts";
 
@@ -116,6 +117,7 @@ it("counts changed stack outputs for --expect-no-changes", async () => {
 });
 
 it("with --continue-on-error keeps a replaced resource that a protected leftover still uses", async () => {
+  skipInMode("approved", "the plan fails on the protected resource, so no step is taken");
   const world = new World();
   await world.deploy(async (p) => {
     await p.resource("app", { db: (await p.resource("db", { zone: "a" })).arn }, { protect: true });

@@ -21,7 +21,7 @@ it("treats a provider as a resource, with config, dependencies and several insta
     const cluster = await p.resource("cluster", {}, { provider: await p.provider("west", { region: "west" }) });
     await p.resource("pod", {}, { provider: await p.provider("kube", { endpoint: cluster.arn }) });
   });
-  const creates = world.cloud.calls.filter(({ method }) => method === "create");
+  const creates = world.cloud.calls.filter(({ method, preview }) => method === "create" && !preview);
   expect(creates.map(({ config }) => config)).toEqual([{ region: "west" }, { endpoint: "cluster-1" }]);
   expect((await world.destroy()).mutations).toEqual(["delete pod-1", "delete cluster-1"]);
   expect(world.names).toEqual([]);
@@ -120,7 +120,10 @@ it("does not run the program for a refresh or a destroy", async () => {
     runs++;
     await p.resource("db");
   });
-  expect([(await world.refresh()).status, (await world.destroy()).status, runs]).toEqual(["succeeded", "succeeded", 1]);
+  runs = 0;
+  expect((await world.refresh()).status).toBe("succeeded");
+  expect((await world.destroy()).status).toBe("succeeded");
+  expect(runs).toBe(0);
 });
 
 it("serves an invoke with the default provider, and skips one whose arguments are unknown", async () => {

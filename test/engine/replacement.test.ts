@@ -23,7 +23,7 @@ describe("a replacement", () => {
       (zone: string, fails: boolean): Body =>
       async (p) => {
         await p.resource("app", { zone: (await p.resource("db", { zone })).arn });
-        if (fails) throw new Error("boom");
+        if (fails && !p.monitor.info.preview) throw new Error("boom");
       };
     await world.deploy(cutShort("a", false));
     await world.up(cutShort("b", true));

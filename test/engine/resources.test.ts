@@ -65,7 +65,7 @@ it("wants three parts in a custom resource's type, and any in a component's", as
 it("fails on a URN that is registered twice", async () => {
   const twice = await new World().up(async (p) => {
     await p.resource("db");
-    await p.resource("db");
+    if (!p.monitor.info.preview) await p.resource("db");
   });
   expect(twice).toMatchObject({ status: "failed", mutations: ["create db"] });
   expect(twice.errors).toContain(`${urn("db")} is registered twice`);

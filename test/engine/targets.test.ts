@@ -75,3 +75,25 @@ it("reads again for a target, but gives up no managed resource that is not targe
   expect((await world.deploy(reading, { targets: [urn("app")] })).mutations).toEqual(["update app-1"]);
   expect([world.entry("app").inputs, world.entry("db").id]).toEqual([{ old: 2, added: 2 }, "db-1"]);
 });
+
+it("goes on targeting a resource under its new name, when it was targeted by the old one", async () => {
+  const world = new World();
+  await world.deploy(async (p) => void (await p.resource("db", { zone: "a" })));
+  const renamed: Body = async (p) => void (await p.resource("store", { zone: "b" }, { aliases: [{ name: "db" }] }));
+  expect((await world.deploy(renamed, { targets: [urn("db")] })).mutations).toEqual(["create store", "delete db-1"]);
+});
+
+it("deletes the replaced entry of a resource that only the program makes a target's dependent", async () => {
+  const world = new World();
+  const program =
+    (zone: string): Body =>
+    async (p) => {
+      const db = await p.resource("db");
+      const dependsOn = zone === "b" ? [db] : [];
+      const cache = await p.resource("cache", { zone }, { dependsOn });
+      await p.resource("app", { zone }, { dependsOn: [cache] });
+    };
+  await world.deploy(program("a"));
+  await world.deploy(program("b"), { targets: [urn("db")], targetDependents: true });
+  expect(world.cloud.ids()).toEqual(["app-2", "cache-2", "db-1"]);
+});

@@ -160,6 +160,13 @@ test("a timeout that is not a duration is refused, naming the resource", async (
   expect(monitor.errors()).toEqual([expect.stringContaining('files:index:File "a": customTimeouts.create is "5 min')]);
 });
 
+test("a timeout that no number holds is refused, naming the resource", async () => {
+  const monitor = recordingMonitor();
+  const box = await filesProject(`new files.File("a", {}, { customTimeouts: { create: "9".repeat(310) + "s" } });`);
+  await expect(runProgram(box, monitor)).rejects.toThrow(Reported);
+  expect(monitor.errors()).toEqual([expect.stringMatching(/File "a": customTimeouts.create .* longer than the limit/)]);
+});
+
 test("stopping ends a program at once and in silence", async () => {
   const monitor = recordingMonitor();
   const stop = new AbortController();

@@ -27,7 +27,7 @@ const MARKS = [
   { type: "protect", summary: "Protect resources from deletion", done: "Protected" },
   { type: "unprotect", summary: "Let protected resources be deleted", done: "Unprotected" },
   { type: "taint", summary: "Have the next `up` replace resources", done: "Tainted" },
-  { type: "untaint", summary: "Take back a taint", done: "Untainted" },
+  { type: "untaint", summary: "Take back a taint, or stop repeating an interrupted update", done: "Untainted" },
 ] as const;
 
 function selection(urns: string[], { all }: Flags): { urns?: Urn[]; all?: boolean } {
@@ -67,14 +67,17 @@ function describePending({ terminal }: Session, stack: StackDetail, only: Urn | 
 
 async function resolvePending(session: Session, flags: Flags, [given]: [urn?: string]): Promise<number | undefined> {
   const urn = given === undefined ? undefined : urnOf(given);
+  if (flags.force && !flags.discard) throw new UserError("--force applies only to --discard.");
   const stack = await session.stack(flags.stack);
   if (flags.id === undefined && !flags.discard) {
     describePending(session, stack, urn);
     return undefined;
   }
   if (!urn) throw new UserError("Name the pending create by its URN. `stepwell state resolve` lists them.");
-  if (!stack.pendingOperations.some(({ type, resource }) => type === "creating" && resource.urn === urn)) {
-    const owner = `${parseUrn(urn).project}/${parseUrn(urn).stack}`;
+  const owner = `${parseUrn(urn).project}/${parseUrn(urn).stack}`;
+  const isPending = stack.pendingOperations.some(({ type, resource }) => type === "creating" && resource.urn === urn);
+  // A second discard ends the warnings about a result that arrived after the first.
+  if (!isPending && !(flags.discard && owner === stack.id)) {
     const remedy = owner === stack.id ? "`stepwell state resolve` lists them." : `Pass --stack ${owner}.`;
     throw new UserError(`${stack.id} has no pending create of ${urn}. ${remedy}`, "not-found");
   }
@@ -85,7 +88,11 @@ async function resolvePending(session: Session, flags: Flags, [given]: [urn?: st
   // An installation has the source that began the create, and sending one would take a wider token.
   const project = (await session.backend()).url ? undefined : await projectIfOwn(session, stack.id);
   const source = project && (await sourceOf(session, project));
-  const request = { kind: "resolve" as const, options: { resolve: { urn, id: flags.id } }, ...source };
+  const request = {
+    kind: "resolve" as const,
+    options: { resolve: { urn, id: flags.id, force: flags.force } },
+    ...source,
+  };
   return conclude(session, await submit(session, stack.id, request, {}), {});
 }
 
@@ -102,7 +109,7 @@ export function register(program: Command): void {
       stackFlag(),
       yesFlag(),
       flag("--all", "every resource"),
-      flag("--force", "protected ones too"),
+      flag("--force", "protected ones too, and those whose update or delete is pending"),
       flag("--target-dependents", "and whatever depends on them"),
       flag("--id <id>", "which one, of several entries with the same URN"),
     ],
@@ -140,6 +147,7 @@ export function register(program: Command): void {
       yesFlag(),
       flag("--id <id>", "it was created, with this id: adopt it"),
       flag("--discard", "it was not created: forget it").conflicts("id"),
+      flag("--force", "discard it even if it may still be under way"),
     ],
     examples: ["state resolve", `state resolve ${EXAMPLE} --id logs-4f2a9c1`],
     run: resolvePending,

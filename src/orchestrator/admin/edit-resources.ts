@@ -1,12 +1,13 @@
 import type { Deployment } from "../../model/deployment.ts";
 import { UserError } from "../../model/errors.ts";
-import { type Resource, referencesOf } from "../../model/resource.ts";
-import { isRoot, type Snapshot } from "../../model/snapshot.ts";
+import type { Resource } from "../../model/resource.ts";
+import { concerns, isRoot, type Snapshot } from "../../model/snapshot.ts";
 import type { Stack } from "../../model/stack.ts";
-import { formatProviderRef, formatUrn, nameOf, parseUrn, type Urn } from "../../model/urn.ts";
+import { formatUrn, nameOf, parseUrn, type Urn } from "../../model/urn.ts";
 import { noSuchStack } from "../../state/stacks.ts";
 import { editState } from "../edit.ts";
 import type { Services } from "../services.ts";
+import { type ForgetOptions, forgetEntries } from "./forget-entries.ts";
 import { rewriteUrns } from "./rewrite-urns.ts";
 import { entriesOf } from "./versions.ts";
 import { listSome } from "./wording.ts";
@@ -16,7 +17,7 @@ interface Selection {
   all?: boolean;
 }
 
-type Removal = Selection & { type: "delete"; id?: string; force?: boolean; targetDependents?: boolean };
+type Removal = Selection & ForgetOptions & { type: "delete" };
 type Marking = Selection & { type: "protect" | "unprotect" | "taint" | "untaint" };
 type Renaming = { type: "rename"; urn: Urn; name: string };
 export type Edit = Removal | Marking | Renaming;
@@ -61,14 +62,15 @@ function describe(edit: Edit): string {
 function apply(snapshot: Snapshot, edit: Edit): Edited {
   switch (edit.type) {
     case "delete":
-      return remove(snapshot, edit);
+      return forgetEntries(snapshot, select(snapshot, edit), edit);
     case "rename":
       return rename(snapshot, edit);
     case "protect":
     case "unprotect":
     case "taint":
-    case "untaint":
       return mark(snapshot, edit);
+    case "untaint":
+      return untaint(snapshot, edit);
   }
 }
 
@@ -96,7 +98,7 @@ function mark(snapshot: Snapshot, edit: Marking): Edited {
   const resources = snapshot.resources.map((resource) => (chosen.has(resource) ? marked(resource) : resource));
 
   const open = snapshot.pending_operations.filter(
-    ({ resource }) => edit.all || selected.some((entry) => isSameResource(entry, resource)),
+    (pending) => edit.all || selected.some((entry) => concerns(pending, entry)),
   );
   // What a pending operation makes takes the entry's place, so it needs the mark too. A new resource needs no taint.
   const heirs = open.filter(({ type }) => type === "updating" || (type === "creating" && field === "protect"));
@@ -108,87 +110,24 @@ function mark(snapshot: Snapshot, edit: Marking): Edited {
   return {
     snapshot: { ...snapshot, resources, pending_operations },
     count: chosen.size,
-    warnings: tooLate ? [`Protection does not stop the pending delete of these resources:${listSome(going)}`] : [],
+    warnings: tooLate
+      ? [`Protection does not stop a pending delete that is already under way, of these resources:${listSome(going)}`]
+      : [],
   };
 }
 
-/** A pending update may have been giving the entry a new URN. */
-function isSameResource(entry: Resource, { urn, id, type, provider }: Resource): boolean {
-  return entry.urn === urn || (!!id && entry.id === id && entry.type === type && entry.provider === provider);
-}
-
-function remove(snapshot: Snapshot, edit: Removal): Edited {
-  const named = new Set(pick(select(snapshot, edit), edit));
-  const dependents = dependentsOf(snapshot, named);
-  const pending = snapshot.pending_operations.map(({ resource }) => resource);
-  const removed = [...named, ...dependents];
-  const gone = new Set(removed);
-
-  const urns = new Set(removed.map(({ urn }) => urn));
-  const unsettled = pending.find((resource) => gone.has(resource) || urns.has(resource.urn));
-  if (unsettled) {
-    throw new UserError(
-      `An operation on ${unsettled.urn} is pending, and needs what would be deleted. Settle it first, with ` +
-        "`stepwell state resolve` for a create and `stepwell refresh` for any other, or `stepwell up` if that leaves it.",
-      "conflict",
-    );
-  }
-  if (dependents.length > 0 && !edit.targetDependents) {
-    const list = listSome(dependents.map(({ urn }) => urn));
-    throw new UserError(
-      `Other resources depend on what would be deleted:${list}\nDelete them first, or pass --target-dependents.`,
-      "conflict",
-    );
-  }
-  const guarded = removed.filter(({ protect }) => protect).map(({ urn }) => urn);
-  if (guarded.length > 0 && !edit.force) {
-    const remedy = "Run `stepwell state unprotect` first, or pass --force.";
-    throw new UserError(`These resources are protected:${listSome(guarded)}\n${remedy}`, "conflict");
-  }
-  return {
-    snapshot: { ...snapshot, resources: snapshot.resources.filter((resource) => !gone.has(resource)) },
-    count: removed.length,
-    warnings: guarded.length > 0 ? [`These resources were protected:${listSome(guarded)}`] : [],
-  };
-}
-
-/** Narrows the entries to one for each URN. */
-function pick(entries: Resource[], { id, all }: Removal): Resource[] {
-  const picked = id === undefined ? entries : entries.filter((entry) => entry.id === id);
-  const choices = (urn?: Urn): string =>
-    listSome(
-      entries
-        .filter((entry) => !urn || entry.urn === urn)
-        .map((entry) => `${entry.id ?? "(no id)"}${entry.delete ? " (replaced, and waiting to be deleted)" : ""}`),
-    );
-  if (id !== undefined && (all || new Set(entries.map(({ urn }) => urn)).size > 1)) {
-    throw new UserError("An id chooses among the entries of one URN: name just that one");
-  }
-  if (id !== undefined && picked.length === 0) {
-    throw new UserError(`That resource has no entry with the id ${id}. It has:${choices()}`, "not-found");
-  }
-  if (all || id !== undefined) return picked;
-  const seen = new Set<Urn>();
-  for (const { urn } of picked) {
-    if (seen.has(urn)) throw new UserError(`${urn} has several entries. Choose one with --id:${choices(urn)}`);
-    seen.add(urn);
-  }
-  return picked;
-}
-
-/** The entries, pending ones too, that would be left referring to nothing. A twin that stays satisfies a reference. */
-function dependentsOf(snapshot: Snapshot, named: Set<Resource>): Resource[] {
-  const dependents: Resource[] = [];
-  const kept = new Set<string>();
-  const lost = new Set<string>();
-  for (const entry of entriesOf(snapshot)) {
-    const needs = [...referencesOf(entry), ...(entry.provider ? [entry.provider] : [])];
-    const orphaned = !named.has(entry) && needs.some((need) => lost.has(need) && !kept.has(need));
-    if (orphaned) dependents.push(entry);
-    const fate = orphaned || named.has(entry) ? lost : kept;
-    fate.add(entry.urn).add(formatProviderRef(entry.urn, entry.id ?? ""));
-  }
-  return dependents;
+/** Also clears `updateAgain`. That may leave drift, so it does so only for a named resource that has no taint. */
+function untaint(snapshot: Snapshot, edit: Marking): Edited {
+  const named = edit.all ? [] : select(snapshot, edit);
+  const givenUp = new Set(named.filter((entry) => entry.updateAgain && !entry.taint && !entry.delete));
+  const resources = snapshot.resources.map((entry) =>
+    givenUp.has(entry) ? { ...entry, updateAgain: undefined } : entry,
+  );
+  const edited = mark({ ...snapshot, resources }, edit);
+  if (givenUp.size === 0) return edited;
+  const list = listSome([...givenUp].map(({ urn }) => urn));
+  const warning = `These resources will not be updated again, and may have the inputs of an interrupted update:${list}`;
+  return { ...edited, count: edited.count + givenUp.size, warnings: [warning] };
 }
 
 /** A child's URN holds its parent's type but not its name, so only one URN changes. */

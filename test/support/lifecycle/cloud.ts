@@ -1,4 +1,11 @@
-import type { DiffRequest, DiffResult, Outcome, PackageSpec, Provider } from "../../../src/engine/provider.ts";
+import type {
+  DiffRequest,
+  DiffResult,
+  Outcome,
+  PackageSpec,
+  Provider,
+  ReadResult,
+} from "../../../src/engine/provider.ts";
 import { UserError } from "../../../src/model/errors.ts";
 import type { Attempt } from "../../../src/model/snapshot.ts";
 import { nameOf, type Urn } from "../../../src/model/urn.ts";
@@ -10,9 +17,10 @@ import type { Clock } from "../../../src/platform/ports.ts";
 //   name, name…   a change replaces it, and the old one must be deleted first
 //   auto: true    Check adds a generated `autoName`, and keeps the old one
 // Its outputs are its inputs and `arn`, which is its id. A change of the config `region` replaces the provider.
+// As with a bridged provider, a Read that is given any state goes by that state (its `arn`), and not by the id.
 // The package `slow` is resumable, and answers "waiting" until the operation's time is up.
 
-export type Method = Exclude<keyof Provider, "resumable" | "schema" | "close">;
+export type Method = Exclude<keyof Provider, "resumable" | "process" | "isDeleting" | "schema" | "close">;
 
 export interface Call {
   method: Method;
@@ -54,6 +62,8 @@ export class FakeCloud {
   /** Takes the place of a method, for every instance. `usual` is what it would have answered. */
   override: { [M in Method]?: (request: Parameters<Provider[M]>[0], usual: () => ReturnType<Provider[M]>) => unknown } =
     {};
+  /** Whether what it stores, and so returns, still has the secret marks of the inputs. */
+  keepsMarks = true;
   /** How long a mutation takes. */
   milliseconds: (call: Call) => number = () => 0;
   /** Shown each mutation just before it has its effect. */
@@ -109,10 +119,7 @@ export class FakeCloud {
       },
       check: ({ request }) => this.check(request as never),
       diff: ({ request }) => compare(request as never, /^(zone|name)/),
-      read: ({ request }) => {
-        const object = this.objects.get(request.id ?? "");
-        return object && { id: object.id, inputs: object.inputs, outputs: { ...object.inputs, arn: object.id } };
-      },
+      read: ({ request }) => this.read(request as never),
       create: (call) => this.mutate(call, resumable),
       update: (call) => this.mutate(call, resumable),
       delete: (call) => this.mutate(call, resumable),
@@ -132,7 +139,17 @@ export class FakeCloud {
         return this.override[method] ? this.override[method](request as never, answer as never) : answer();
       },
     ]);
-    return { ...Object.fromEntries(methods), resumable, schema: async () => undefined, close: async () => {} };
+    const isDeleting: Provider["isDeleting"] = async ({ attempt }) => {
+      const operation = this.operations.get(attempt.token);
+      return operation?.outcome?.status === "done" && this.clock.now() < operation.doneAt;
+    };
+    return {
+      ...Object.fromEntries(methods),
+      resumable,
+      isDeleting,
+      schema: async () => undefined,
+      close: async () => {},
+    };
   }
 
   private check({ olds, news, seed }: Parameters<Provider["check"]>[0]) {
@@ -140,9 +157,16 @@ export class FakeCloud {
     return { inputs: news.auto ? { ...news, autoName } : news, failures: [] };
   }
 
+  private read({ id, outputs = {} }: Parameters<Provider["read"]>[0]): ReadResult | undefined {
+    const isRefresh = Object.keys(outputs).length > 0;
+    const object = this.objects.get(isRefresh ? String(reveal(outputs.arn ?? null)) : id);
+    return object && { id: object.id, inputs: object.inputs, outputs: { ...object.inputs, arn: object.id } };
+  }
+
   private async mutate(call: Call, resumable: boolean): Promise<Outcome> {
     const { request } = call;
-    const inputs = (request.newInputs ?? request.inputs ?? {}) as Props;
+    const given = (request.newInputs ?? request.inputs ?? {}) as Props;
+    const inputs = this.keepsMarks ? given : (reveal(given) as Props);
     if (call.preview) return { status: "done", outputs: { ...inputs, arn: request.id ?? UNKNOWN } };
     const { token } = request.attempt as Attempt;
     if (!resumable) {

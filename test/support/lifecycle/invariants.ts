@@ -1,4 +1,5 @@
-import { inflateRawSync } from "node:zlib";
+import { isUtf8 } from "node:buffer";
+import { inflateRawSync, unzipSync } from "node:zlib";
 import { expect } from "vitest";
 import { fold } from "../../../src/engine/fold.ts";
 import type { StepResult } from "../../../src/engine/journal.ts";
@@ -9,13 +10,25 @@ import type { Store } from "../../../src/state/records.ts";
 import { readSnapshot } from "../../../src/state/snapshots.ts";
 import { readAllSteps, resultOf } from "../../../src/state/steps.ts";
 
-/** Every secret in a test begins with this, and nothing that is stored may hold it. */
+/** Every secret in a test begins with this, and nothing that is stored, or passed between functions, may hold it. */
 export const PASSWORD = "hunter2";
+
+/** A record is deflated after a header of two bytes, the blob that it spills to has no header, and a file may be gzipped. */
+function unpacked(bytes: Buffer): Buffer | undefined {
+  const [first, second] = bytes;
+  try {
+    if (first === 1 && second === 1) return inflateRawSync(bytes.subarray(2));
+    if (first === 0x1f && second === 0x8b) return unzipSync(bytes);
+    // Text and plain records are most of what is written, and to try zlib on each would slow the property test.
+    return isUtf8(bytes) ? undefined : inflateRawSync(bytes);
+  } catch {
+    return undefined;
+  }
+}
 
 export function holdsPassword(data: Uint8Array): boolean {
   const bytes = Buffer.from(data);
-  const deflated = bytes[0] === 1 && bytes[1] === 1;
-  return (deflated ? inflateRawSync(bytes.subarray(2)) : bytes).includes(PASSWORD);
+  return bytes.includes(PASSWORD) || !!unpacked(bytes)?.includes(PASSWORD);
 }
 
 /** Folds every prefix of an ended deployment's journal: with all results, and with only those seen by then. */

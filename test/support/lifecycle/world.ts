@@ -9,6 +9,7 @@ import { emptySnapshot, type Snapshot, stackOutputs } from "../../../src/model/s
 import { type DeploymentId, type Settings, type Stack, type StackId, stackIdSchema } from "../../../src/model/stack.ts";
 import { isDefaultProvider, nameOf, ROOT_TYPE, type Urn } from "../../../src/model/urn.ts";
 import { type Props, reveal, Secret } from "../../../src/model/value.ts";
+import { decide } from "../../../src/orchestrator/approval.ts";
 import { editState } from "../../../src/orchestrator/edit.ts";
 import type { Services } from "../../../src/orchestrator/services.ts";
 import { type Submission, submit } from "../../../src/orchestrator/submit.ts";
@@ -24,6 +25,7 @@ import { createStack, findStack, getStack } from "../../../src/state/stacks.ts";
 import { FakeCloud } from "./cloud.ts";
 import { Installation } from "./installation.ts";
 import { checkEveryPrefix, holdsPassword } from "./invariants.ts";
+import { currentMode, type Mode, SlicingInstallation } from "./modes.ts";
 import { type Body, programOf, THING } from "./program.ts";
 import { VirtualTime } from "./time.ts";
 
@@ -43,8 +45,8 @@ export interface Ended extends Deployment {
 export class World {
   readonly time = new VirtualTime();
   readonly cloud = new FakeCloud(this.time);
-  readonly installation = new Installation(this.time, async (context) => this.toolkit(context));
-  readonly store: Store = { ...this.installation.store, clock: this.time };
+  readonly installation: Installation;
+  readonly store: Store;
   stack: StackId = stackIdSchema.parse("shop/dev");
   settings: Settings = {};
   config: Record<string, string | Secret> = {};
@@ -58,7 +60,10 @@ export class World {
   private readonly firstCalls = new Map<DeploymentId, number>();
   private leaked = false;
 
-  constructor() {
+  constructor(readonly mode: Mode = currentMode()) {
+    const Arranged = mode === "sliced" ? SlicingInstallation : Installation;
+    this.installation = new Arranged(this.time, async (context) => this.toolkit(context));
+    this.store = { ...this.installation.store, clock: this.time };
     this.installation.store.inspect = (data) => {
       this.leaked ||= holdsPassword(data);
     };
@@ -96,6 +101,7 @@ export class World {
     const firstCall = this.cloud.calls.length;
     const deployment = await this.request((services) => submit(services, submission));
     this.firstCalls.set(deployment.id, firstCall);
+    if (deployment.gated && this.approvesAll) await this.approveIfAsked(deployment.id);
     return deployment;
   }
 
@@ -113,16 +119,39 @@ export class World {
     const { lock, queue } = await this.look();
     expect([lock?.holder, ...queue]).not.toContain(id);
 
-    const events = await this.events(id);
+    const all = await this.events(id);
+    // The plan that the world has approved is no part of the test, so its events are left out.
+    const approvedAt = all.findLastIndex((event) => event.type === "phase" && event.phase === "approval");
+    const events = this.approvesAll ? all.slice(approvedAt + 1) : all;
     const said = (severity: string): string[] =>
       events.flatMap((event) => (event.type === "log" && event.severity === severity ? [event.message] : []));
-    const untold = events.flatMap((event) => (event.type === "end" && event.error ? [event.error] : []));
+    // The last event repeats an earlier slice's error, in case its log was lost. The CLI shows it once, too.
+    const untold = events.flatMap((event) =>
+      event.type === "end" && event.error && !said("error").includes(event.error) ? [event.error] : [],
+    );
     const { same: _, ...changes } = deployment.summary?.counts ?? {};
     const mutations = this.cloud.mutations(this.firstCalls.get(id));
     const [errors, warnings] = [[...said("error"), ...untold].join("\n"), said("warning").join("\n")];
     const what = [`${deployment.kind} ${deployment.status}: ${mutations.join(", ")}`, this.names.join(", "), errors];
     this.story.push(what.join(" | "));
     return { ...deployment, mutations, events, errors, warnings, changes };
+  }
+
+  /** Lets time pass until the deployment has its plan, and approves that if it waits for a person. */
+  private async approveIfAsked(id: DeploymentId): Promise<void> {
+    const planning = async (): Promise<boolean> => {
+      const { status, approval } = await getDeployment(this.store, id);
+      return this.installation.executions.get(id)?.status === "running" && !(status === "running" && approval);
+    };
+    while (await planning()) await this.time.pass(500);
+    if ((await getDeployment(this.store, id)).status !== "awaiting-approval") return;
+    expect(this.cloud.mutations(this.firstCalls.get(id)), "mutations before the approval").toEqual([]);
+    await this.request((services) => decide(services, id, { approved: true, by: "approver" }));
+  }
+
+  /** A test that sets the stack's approval policy gives its own approvals, in every mode. */
+  private get approvesAll(): boolean {
+    return this.mode === "approved" && this.settings.approval === undefined;
   }
 
   async tick(): Promise<void> {
@@ -184,7 +213,8 @@ export class World {
     if (await findStack(this.store, this.stack)) return getStack(this.store, this.stack);
     const uid = this.stack.replace("/", "-");
     const { secrets } = await newSecrets(this.installation.store.keys, uid);
-    const stack = { id: this.stack, uid, createdAt: this.time.now(), secrets, settings: this.settings, queue: [] };
+    const settings: Settings = this.approvesAll ? { ...this.settings, approval: "always" } : this.settings;
+    const stack = { id: this.stack, uid, createdAt: this.time.now(), secrets, settings, queue: [] };
     await createStack(this.store, stack);
     return stack;
   }

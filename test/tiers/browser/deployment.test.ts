@@ -188,7 +188,9 @@ test("a cancel by force leaves creates pending, of which a person adopts one and
   await page.keyboard.press("Enter");
   await see(page.getByRole("main"), `Resolution of ${stack} Succeeded`);
   await page.getByRole("link", { name: stack }).click();
-  await confirm(page, "Discard");
+  await page.getByRole("button", { name: "Discard" }).click();
+  await page.getByLabel("even if the create may still be under way").check();
+  await page.getByRole("dialog").getByRole("button", { name: "Discard" }).click();
   await see(page.getByRole("main"), `Resolution of ${stack} Succeeded`);
 
   expect((await client.getStack(stack)).pendingOperations).toEqual([]);

@@ -5,7 +5,7 @@ import { allows } from "../../../model/access.ts";
 import type { Resource } from "../../../model/resource.ts";
 import { nameOf } from "../../../model/urn.ts";
 import { plural, shortType, visible } from "../format.ts";
-import { Confirm } from "../parts/controls.tsx";
+import { Confirm, Toggle } from "../parts/controls.tsx";
 import { Notice } from "../parts/states.tsx";
 import { Properties } from "../parts/values.tsx";
 import { deploymentHref } from "../route.ts";
@@ -19,10 +19,12 @@ interface Question {
 function Decision({ stack, resource, adopt, onClose }: Question & { stack: string; onClose(): void }): JSX.Element {
   const { client } = useSession();
   const { urn, inputs = {} } = resource;
+  const [force, setForce] = useState(false);
   async function act(form: FormData): Promise<void> {
     // An empty id is refused, and never taken for a discard.
     const id = adopt ? String(form.get("id")).trim() : undefined;
-    const deployment = await client.submit(stack, { kind: "resolve", options: { resolve: { urn, id } } });
+    const resolve = { urn, id, force: force || undefined };
+    const deployment = await client.submit(stack, { kind: "resolve", options: { resolve } });
     location.hash = deploymentHref(deployment.id);
   }
   const verb = adopt ? "Adopt" : "Discard";
@@ -41,6 +43,9 @@ function Decision({ stack, resource, adopt, onClose }: Question & { stack: strin
           ID in the cloud
           <input name="id" required pattern=".*\S.*" autocomplete="off" spellcheck={false} />
         </label>
+      )}
+      {!adopt && (
+        <Toggle label="Force it, even if the create may still be under way" value={force} onChange={setForce} />
       )}
     </Confirm>
   );

@@ -25,6 +25,7 @@ function Flags({ resource }: { resource: Resource }): JSX.Element {
     external: resource.external,
     tainted: resource.taint,
     unhealthy: resource.initErrors?.length,
+    "to be updated": resource.updateAgain && !resource.delete,
     "to be deleted": resource.delete,
     "to be replaced": resource.pendingReplacement,
   };

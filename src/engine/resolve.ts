@@ -1,0 +1,102 @@
+import type { Options } from "../model/deployment.ts";
+import { UserError } from "../model/errors.ts";
+import type { Resource } from "../model/resource.ts";
+import type { PendingOperation } from "../model/snapshot.ts";
+import { own } from "../model/value.ts";
+import { resulting } from "./fold.ts";
+import { lookUp } from "./look-up.ts";
+import type { ReadResult } from "./provider.ts";
+import { stopWatching, watchForResult } from "./resolved-creates.ts";
+import type { Run } from "./run.ts";
+import { canResume, replacedBy } from "./settle.ts";
+
+/** How long the cloud gets to show what a call has made, after the call was cut off. */
+const SHOWS_WITHIN_MS = 5 * 60_000;
+
+/** A person's decision on a pending create: adopt the resource with this id, or with none forget the attempt. */
+export async function resolvePending(run: Run, { urn, id, force }: NonNullable<Options["resolve"]>): Promise<void> {
+  const isIt = ({ type, resource }: PendingOperation): boolean => type === "creating" && resource.urn === urn;
+  const [index, pending] = [...run.folded.earlier.pending].find(([, operation]) => isIt(operation)) ?? [];
+  if (index === undefined || !pending) {
+    if (run.job.base.pending_operations.some(isIt))
+      return run.log("info", "The create has been settled by its own result, so there is nothing to decide.", urn);
+    if (id === undefined && (await stopWatching(run, urn)))
+      return run.log("info", "Deployments will no longer warn of what its earlier create has made.", urn);
+    throw new UserError(`No create of ${urn} is pending. \`stepwell preview\` lists those that are.`);
+  }
+  if (id === undefined && !force) await checkNotUnderWay(run, pending);
+  const adopted = id === undefined ? undefined : await readToAdopt(run, pending.resource, id);
+  await watchForResult(run, pending, adopted?.id);
+  const replaces = replacedBy(run, pending);
+  if (adopted) run.record({ kind: "adopt", op: "import", slot: run.newSlot(), resource: adopted, replaces });
+  run.record({ kind: "settle", pending: index });
+  run.show(adopted ? "import" : "discard", pending.resource, "done");
+}
+
+/** That a person sees nothing in the cloud proves nothing while the create may still take effect. */
+async function checkNotUnderWay({ effects }: Run, { resource, stepwell }: PendingOperation): Promise<void> {
+  const activity = stepwell && (await effects.earlier.activityOf(stepwell));
+  if (!activity) return;
+  const refuse = (reason: string): never => {
+    const override = "If you are sure that nothing will be made, add --force.";
+    throw new UserError(`The create of ${resource.urn} may still be under way: ${reason}. ${override}`, "conflict");
+  };
+  if (activity.workerAlive)
+    refuse(
+      `the worker of deployment ${stepwell.deployment} is running or suspended. Wait for its result, or end its process`,
+    );
+  if (activity.accepted) refuse("the cloud has accepted it. The next up or destroy sees it to its end");
+  const timeoutAt = stepwell.attempt.issuedAt + (resource.customTimeouts?.create ?? 0) * 1000;
+  const minutes = Math.ceil((Math.max(activity.cutOffAt + SHOWS_WITHIN_MS, timeoutAt) - effects.now()) / 60_000);
+  if (minutes > 0)
+    refuse(`its call was cut off, and the cloud may be going on with it. Look in the cloud again in ${minutes} min`);
+}
+
+async function readToAdopt(run: Run, goal: Resource, id: string): Promise<Resource> {
+  if (!goal.provider) {
+    const remedy = "Use --discard, and before the next up adopt the resource with `stepwell import`.";
+    throw new UserError(`It is not known which provider was creating ${goal.urn}, so it cannot be read. ${remedy}`);
+  }
+  checkUnmanaged(run, goal, id);
+  const found = await readCreated(run, goal, id);
+  if (!found) {
+    const advice = "Give the id that an import of this type takes. Use --discard only if none was made.";
+    throw new UserError(`There is no ${goal.type} with the id "${id}". ${advice}`);
+  }
+  // The id that an import takes need not be the one that is stored.
+  checkUnmanaged(run, goal, found.id);
+  const result = { id: found.id, outputs: found.outputs, time: run.time() };
+  return resulting(
+    // A create that a repair found has no inputs, and without any the next up would replace it.
+    { ...goal, inputs: goal.inputs ?? found.inputs },
+    found.initErrors
+      ? { ...result, status: "partial", reasons: found.initErrors }
+      : { ...result, status: "done", refreshBeforeUpdate: found.refreshBeforeUpdate },
+  );
+}
+
+/**
+ * Reads by the id alone, as an import does: a bridged provider takes any state for a refresh, and would look for the
+ * id inside that state.
+ */
+async function readCreated(run: Run, goal: Resource, id: string): Promise<ReadResult | undefined> {
+  const { inputs = {} } = goal;
+  // A dynamic provider cannot import, because its own code reaches it as a property of the state.
+  if (own(inputs, "__provider") !== undefined) return lookUp(run, goal, { id, inputs, outputs: inputs });
+  // Without the inputs, the built-in provider would take AWS's defaults for the program's, and later remove them.
+  return lookUp(run, goal, (await canResume(run, goal)) ? { id, inputs } : { id });
+}
+
+function checkUnmanaged({ state }: Run, goal: Resource, id: string): void {
+  const managesIt = (entry: Resource): boolean =>
+    entry.id === id &&
+    entry.type === goal.type &&
+    entry.provider === goal.provider &&
+    !entry.pendingReplacement &&
+    !entry.external;
+  const owner = state
+    .slots()
+    .map((slot) => state.get(slot))
+    .find(managesIt);
+  if (owner) throw new UserError(`The state already has "${id}", as ${owner.urn}. Give the id of the new resource.`);
+}

@@ -1,0 +1,34 @@
+import { z } from "zod";
+import { type ResolvedCreate, resolvedCreateSchema } from "../engine/earlier-steps.ts";
+import type { Key } from "../platform/ports.ts";
+import { ifReadable } from "./damage.ts";
+import { readRecord, type Store, updateRecord } from "./records.ts";
+
+/** The step results that the list points to are kept no longer than this. */
+const KEPT_MS = 31 * 24 * 60 * 60_000;
+
+const listSchema = z.array(resolvedCreateSchema);
+
+/** Named like the partitions of step results, because the same functions read and write it. */
+function keyOf(stackUid: string): Key {
+  return { pk: `steps#resolved#${stackUid}`, sk: "creates" };
+}
+
+export async function readResolvedCreates(store: Store, stackUid: string): Promise<ResolvedCreate[]> {
+  return (await readRecord(store, keyOf(stackUid), listSchema)) ?? [];
+}
+
+/** The list's key, if it cannot be read. */
+export async function damagedResolvedCreates(store: Store, stackUid: string): Promise<Key[]> {
+  return (await ifReadable(readResolvedCreates(store, stackUid))) ? [] : [keyOf(stackUid)];
+}
+
+/** `change` may be called again on its own result. */
+export async function updateResolvedCreates(
+  store: Store,
+  stackUid: string,
+  change: (creates: ResolvedCreate[]) => ResolvedCreate[],
+): Promise<void> {
+  const options = { expiresAt: store.clock.now() + KEPT_MS };
+  await updateRecord(store, keyOf(stackUid), listSchema, (creates = []) => change(creates), options);
+}

@@ -1,0 +1,73 @@
+import { inject, TestRunner } from "vitest";
+import type { Services } from "../../../src/orchestrator/services.ts";
+import type { OpenToolkit } from "../../../src/orchestrator/toolkit.ts";
+import { Installation, type Lambda } from "./installation.ts";
+import type { VirtualTime } from "./time.ts";
+
+/**
+ * How a `World` runs its deployments. The engine's rules must hold in each mode, so `vitest.config.ts` runs
+ * `test/engine` once for each.
+ *
+ * - `plain`: in as few slices as time allows, with no approval.
+ * - `sliced`: a slice ends as soon as it has started a step, so every result is seen by a later slice.
+ * - `approved`: the stack has `approval: always`, and the world approves each plan that waits.
+ */
+export type Mode = "plain" | "sliced" | "approved";
+
+declare module "vitest" {
+  interface ProvidedContext {
+    mode?: Mode;
+  }
+}
+
+/** The mode of the vitest project that is running. */
+export function currentMode(): Mode {
+  return inject("mode") ?? "plain";
+}
+
+/** Skips the rest of the running test in one mode. The reason must be a fact about the product. */
+export function skipInMode(mode: Mode, reason: string): void {
+  TestRunner.getCurrentTest()?.context.skip(currentMode() === mode, reason);
+}
+
+/** An installation whose `evaluate` function reaches its deadline whenever it starts a group of steps. */
+export class SlicingInstallation extends Installation {
+  private groups = 0;
+
+  constructor(
+    private readonly clock: VirtualTime,
+    openToolkit: OpenToolkit,
+  ) {
+    super(clock, openToolkit);
+  }
+
+  override async invoke<T>(
+    name: Lambda["name"],
+    work: (services: Services) => Promise<T>,
+    milliseconds?: number,
+  ): Promise<T> {
+    // The worker and the next slice take turns to start late, so a slice meets both finished steps and running ones.
+    if (name === (this.groups % 2 === 0 ? "step" : "evaluate")) await this.clock.sleep(1);
+    if (name !== "evaluate" || milliseconds === undefined) return super.invoke(name, work, milliseconds);
+    return super.invoke(name, (services) => work(this.endingAtFirstStep(services, milliseconds)), milliseconds);
+  }
+
+  /** A slice's one sleep that takes most of its function's life is its wait for the deadline. That is cut short. */
+  private endingAtFirstStep(services: Services, lifetime: number): Services {
+    const { clock, workflows } = services;
+    const deadline = new AbortController();
+    const sleep: typeof clock.sleep = (milliseconds, signal) =>
+      clock.sleep(
+        milliseconds,
+        signal && milliseconds > lifetime * 0.75 ? AbortSignal.any([signal, deadline.signal]) : signal,
+      );
+    const start: typeof workflows.start = (workflow, name, input) => {
+      if (workflow === "steps" && !this.executions.has(name)) {
+        this.groups++;
+        deadline.abort();
+      }
+      return workflows.start(workflow, name, input);
+    };
+    return { ...services, clock: { ...clock, sleep }, workflows: { ...workflows, start } };
+  }
+}
