@@ -1,12 +1,13 @@
-import type { CreateStackRequest } from "../api/schemas.ts";
+import type { CreatedStack, CreateStackRequest } from "../api/schemas.ts";
 import { UserError } from "../model/errors.ts";
 import { type StackId, splitStackId } from "../model/stack.ts";
 import { hasSecrets, writeSecretsProvider } from "../project/stack-edit.ts";
 import { readStackFile, type StackFile } from "../project/stack-file.ts";
 import { warningLines } from "./display/diagnostics.ts";
-import { keyFileNotice, passphraseToSend } from "./secrets.ts";
+import { keyFileNotice, withPassphraseToSend } from "./secrets.ts";
+import { overrideWarnings, selectedStack, selectStack } from "./selection.ts";
 import type { Session } from "./session.ts";
-import { projectIfOwn, selectStack } from "./stack-choice.ts";
+import { projectIfOwn } from "./stack-choice.ts";
 import { inert } from "./terminal/text.ts";
 
 /** The config file's own provider is kept, unless another is asked for and no secret would be lost by it. */
@@ -27,6 +28,29 @@ function chooseProvider(file: StackFile | undefined, asked: string | undefined):
   );
 }
 
+/**
+ * Whoever makes a stack expects the next command to act on it. Where it cannot be selected, none is. Returns a warning
+ * for each reason why the next command will not use it.
+ */
+async function updateSelection(session: Session, id: StackId, select: boolean): Promise<string[]> {
+  const here = await session.projectIfAny();
+  if (!here) return overrideWarnings(session);
+  const { project, stack } = splitStackId(id);
+  if (select && project === here.name) {
+    await selectStack(session, id);
+    return overrideWarnings(session);
+  }
+  const before = await selectedStack(session);
+  if (!select) return before && before !== id ? [`${before} is still selected.`] : [];
+  await selectStack(session, undefined);
+  const warning = [
+    `${id} is a stack of the project ${project}, and this folder holds ${here.name}, so it was not selected.`,
+    ...(before ? [`${before} is no longer selected.`] : []),
+    `Stepwell has no organizations. For a stack of ${here.name}, run \`stepwell stack init ${stack}\`.`,
+  ];
+  return [warning.join("\n"), ...overrideWarnings(session)];
+}
+
 export async function createStack(
   session: Session,
   id: StackId,
@@ -38,10 +62,12 @@ export async function createStack(
   const secretsProvider = chooseProvider(file, options.secretsProvider);
   const adopted = typeof secretsProvider === "object";
   const kind = adopted ? secretsProvider.type : (secretsProvider ?? "default");
-  const passphrase = kind === "passphrase" || kind === "default" ? await passphraseToSend(session) : undefined;
 
   const client = await session.client();
-  const created = await client.createStack({ id, secretsProvider, passphrase }).catch((error: unknown) => {
+  const create = (passphrase?: string): Promise<CreatedStack> =>
+    client.createStack({ id, secretsProvider, passphrase });
+  const creating = kind === "passphrase" || kind === "default" ? withPassphraseToSend(session, create) : create();
+  const created = await creating.catch((error: unknown) => {
     if (!adopted || !file || !(error instanceof UserError) || error.code !== "invalid") throw error;
     const other = hasSecrets(file)
       ? ""
@@ -49,10 +75,11 @@ export async function createStack(
     throw new UserError(`${file.source.name}: ${error.message}${other}`);
   });
   if (project && !adopted) await writeSecretsProvider(project, name, created.secrets);
-  if (project && options.select) await selectStack(session, id);
+  const warnings = await updateSelection(session, id, options.select);
 
   const stored = created.passphraseStored ? ["Its passphrase is stored with it, sealed."] : [];
   session.terminal.print([`Created the stack ${id}.`, ...keyFileNotice(created.keyFile), ...stored].map(inert));
+  session.terminal.tell(warningLines(warnings, session.terminal.paintTold));
   if (!file?.exists || options.secretsProvider === "default") return;
   // Somebody may have had this stack before, and an `up` on an empty state would create all of it a second time.
   const warning = [

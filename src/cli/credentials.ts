@@ -44,16 +44,21 @@ export function tidyToken(text: string): string {
   throw new UserError("That is not a token: one is a single word, as `stepwell token create` prints it.");
 }
 
+/** The address of the installation in use, with or without a token for it. The embedded default has none. */
+export async function currentUrl(home: string, env: NodeJS.ProcessEnv): Promise<string | undefined> {
+  const address = env.STEPWELL_URL || (await readHomeFile(pathIn(home), fileSchema))?.url;
+  return address ? installationUrl(address) : undefined;
+}
+
 /** The environment outranks the file, and a saved token goes only to the address that it was saved for. */
 export async function currentLogin(home: string, env: NodeJS.ProcessEnv): Promise<Login | undefined> {
-  const saved = env.STEPWELL_URL && env.STEPWELL_TOKEN ? undefined : await readHomeFile(pathIn(home), fileSchema);
-  const address = env.STEPWELL_URL || saved?.url;
-  if (!address) {
+  const url = await currentUrl(home, env);
+  if (!url) {
     // Going on with this machine's own state could create a second copy of everything.
     if (env.STEPWELL_TOKEN) throw new UserError("STEPWELL_TOKEN is set, but STEPWELL_URL is not. Set both or neither.");
     return undefined;
   }
-  const url = installationUrl(address);
+  const saved = env.STEPWELL_TOKEN ? undefined : await readHomeFile(pathIn(home), fileSchema);
   const token = env.STEPWELL_TOKEN || (saved?.url === url && saved.token);
   if (!token)
     throw new UserError(`There is no token for ${url}. Set STEPWELL_TOKEN, or run \`stepwell login ${url}\`.`);

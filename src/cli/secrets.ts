@@ -1,21 +1,46 @@
 import type { Cipher } from "../model/config.ts";
-import { UserError } from "../model/errors.ts";
+import { messageOf, UserError } from "../model/errors.ts";
+import { ambientPassphrases } from "../platform/ambient-passphrase.ts";
 import { formatAddress } from "../project/config-key.ts";
 import { sealedInAll } from "../project/config-value.ts";
 import type { StackFile } from "../project/stack-file.ts";
-import { decodeText, MAX_TEXT_BYTES, readText } from "../project/text.ts";
+import { decodeText, MAX_TEXT_BYTES } from "../project/text.ts";
 import { readStream, STANDARD_INPUT } from "./files.ts";
 import type { Session } from "./session.ts";
 import { ask, declined } from "./terminal/prompt.ts";
 
-export async function ambientPassphrase({ env }: Session): Promise<string | undefined> {
-  const file = env.PULUMI_CONFIG_PASSPHRASE_FILE;
-  return env.PULUMI_CONFIG_PASSPHRASE ?? (file ? (await readText(file)).trim() : undefined);
+/** Earlier releases sent a passphrase file's text, and refused a file that held none. */
+function formerText(content: Buffer): string {
+  try {
+    return decodeText(content, "the passphrase file");
+  } catch {
+    return content.toString();
+  }
+}
+
+/**
+ * Makes a request with the environment's passphrase, or with none. If it is incorrect, and earlier releases read the
+ * passphrase file in another way, that reading is tried too.
+ */
+export async function withAmbientPassphrase<T>(
+  { env }: Session,
+  request: (passphrase: string | undefined) => Promise<T>,
+): Promise<T> {
+  const [passphrase, former] = await ambientPassphrases(env, formerText);
+  try {
+    return await request(passphrase);
+  } catch (error) {
+    if (former === undefined || !messageOf(error).includes("incorrect passphrase")) throw error;
+    return request(former).catch(() => Promise.reject(error));
+  }
 }
 
 /** An installation cannot see this environment. The embedded default reads it, and so need not store the passphrase. */
-export async function passphraseToSend(session: Session): Promise<string | undefined> {
-  return (await session.backend()).url ? ambientPassphrase(session) : undefined;
+export async function withPassphraseToSend<T>(
+  session: Session,
+  request: (passphrase: string | undefined) => Promise<T>,
+): Promise<T> {
+  return (await session.backend()).url ? withAmbientPassphrase(session, request) : request(undefined);
 }
 
 /** A value that is kept out of the shell's history: typed at a prompt, or piped in. */

@@ -1,44 +1,32 @@
-import { createHash } from "node:crypto";
-import { rm } from "node:fs/promises";
-import { join } from "node:path";
-import { z } from "zod";
 import { allPages } from "../api/client.ts";
 import type { StackDetail } from "../api/schemas.ts";
 import { UserError } from "../model/errors.ts";
 import { ORGANIZATION, type StackId, splitStackId, stackIdSchema } from "../model/stack.ts";
 import type { Project } from "../project/project.ts";
 import type { Backend } from "./backend.ts";
-import { readHomeFile, writeHomeFile } from "./home-file.ts";
+import { type SelectionScope, selectedStack, selectStack, stackVariable } from "./selection.ts";
 import { choose } from "./terminal/prompt.ts";
 import type { Terminal } from "./terminal/terminal.ts";
 
 /** The part of a session that choosing a stack needs. */
-interface Place {
-  home: string;
-  env: NodeJS.ProcessEnv;
+interface Place extends SelectionScope {
   terminal: Terminal;
-  project(): Promise<Project>;
   projectIfAny(): Promise<Project | undefined>;
   backend(): Promise<Backend>;
 }
 
-const selectionSchema = z.object({ version: z.literal(1), stack: z.string() });
 const MOST_NAMES = 10;
 
-/** Each project folder has a selection of its own on each backend, so logging in never aims it at another stack. */
-async function selectionPath(place: Place): Promise<string> {
-  const key = JSON.stringify([(await place.project()).dir, (await place.backend()).url]);
-  return join(place.home, "selected", `${createHash("sha256").update(key).digest("hex").slice(0, 32)}.json`);
+/** A selection holds only for the project that it was made for. */
+async function selectedName(place: Place): Promise<string | undefined> {
+  const id = await selectedStack(place);
+  return id && (await projectIfOwn(place, id)) ? splitStackId(id).stack : undefined;
 }
 
-/** The name of the project's selected stack. */
-export async function selectedStack(place: Place): Promise<string | undefined> {
-  return (await readHomeFile(await selectionPath(place), selectionSchema))?.stack;
-}
-
-export async function selectStack(place: Place, id: StackId | undefined): Promise<void> {
-  const path = await selectionPath(place);
-  await (id ? writeHomeFile(path, { version: 1, stack: splitStackId(id).stack }) : rm(path, { force: true }));
+/** Pulumi reads `acme/dev` as an organization's stack, so inside a project that is the likeliest meaning. */
+function suggestBareName(id: StackId): string {
+  const { project, stack } = splitStackId(id);
+  return `Did you mean "${stack}"? Stepwell has no organizations, and takes "${project}" for a project.`;
 }
 
 async function choices(place: Place, project: string): Promise<string> {
@@ -63,8 +51,7 @@ export async function offerStacks(place: Place): Promise<string | undefined> {
 
 /** Takes `dev`, `shop/dev`, and Pulumi's `organization/dev` and `organization/shop/dev`. */
 export async function chooseStack(place: Place, given: string | undefined): Promise<StackId> {
-  const { STEPWELL_STACK, PULUMI_STACK } = place.env;
-  const name = given ?? (STEPWELL_STACK || PULUMI_STACK || (await selectedStack(place)) || (await offerStacks(place)));
+  const name = given ?? stackVariable(place)?.value ?? (await selectedName(place)) ?? (await offerStacks(place));
   if (name === undefined) {
     const remedy = "Pass --stack, choose one with `stepwell stack select`, or make one with `stepwell stack init dev`.";
     throw new UserError(`No stack is selected. ${await choices(place, (await place.project()).name)} ${remedy}`);
@@ -90,8 +77,12 @@ export async function openStack(place: Place, id: StackId): Promise<StackDetail>
     if (!(error instanceof UserError) || error.code !== "not-found") throw error;
     const { project, stack } = splitStackId(id);
     const where = backend.url ? ` at ${backend.url}` : "";
-    const remedy = `Make it with \`stepwell stack init ${(await projectIfOwn(place, id)) ? stack : id}\`.`;
-    throw new UserError(`There is no stack ${id}${where}. ${await choices(place, project)} ${remedy}`, "not-found");
+    const here = await place.projectIfAny();
+    const advice =
+      here && here.name !== project
+        ? `${suggestBareName(id)} ${await choices(place, here.name)} ${await choices(place, project)}`
+        : `${await choices(place, project)} Make it with \`stepwell stack init ${here ? stack : id}\`.`;
+    throw new UserError(`There is no stack ${id}${where}. ${advice}`, "not-found");
   }
 }
 
@@ -106,7 +97,7 @@ export async function ownProject(place: Place, id: StackId): Promise<Project> {
   const project = await place.project();
   if (project.name === splitStackId(id).project) return project;
   throw new UserError(
-    `The stack ${id} is not of the project ${project.name}, in ${project.dir}. ` +
-      `Name its folder with --cwd, or, if "${splitStackId(id).project}" is a Pulumi organization, leave that out.`,
+    `The stack ${id} is not of the project ${project.name}. ${suggestBareName(id)} ` +
+      `If it is one, name its folder with --cwd: this is ${project.dir}.`,
   );
 }

@@ -25,6 +25,11 @@ async function current(session: Session, name: string | undefined): Promise<Depl
   const stack = await session.stack(name);
   const { items } = await (await session.client()).history(stack.id, { limit: 20 });
   const found = [stack.lockHolder, ...stack.queue, ...items].find((it) => it && !hasEnded(it.status));
+  if (!found && stack.needsRepair)
+    throw new UserError(
+      `The record of a deployment of ${stack.id} is damaged. Run \`stepwell stack repair\`.`,
+      "failed",
+    );
   const chosen = found ?? stack.awaitingApproval[0] ?? items[0];
   if (!chosen) throw new UserError(`${stack.id} has had no deployment yet.`, "not-found");
   return chosen;

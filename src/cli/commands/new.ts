@@ -4,6 +4,7 @@ import { UserError } from "../../model/errors.ts";
 import { nameSchema, type StackId } from "../../model/stack.ts";
 import { define, flag } from "../command.ts";
 import { createStack } from "../create-stack.ts";
+import { selectStack } from "../selection.ts";
 import { isNotFound, Session } from "../session.ts";
 import { inert, shellQuote } from "../terminal/text.ts";
 
@@ -39,9 +40,13 @@ async function start(session: Session, flags: Flags, [template = "typescript"]: 
   await writeStarter(dir, { name, template });
   session.terminal.print(inert(`Created the project ${name} in ${dir}.`));
 
-  if (!flags.generateOnly) {
-    const inside = new Session(session.terminal, session.env, dir);
-    await createStack(inside, id, { ...flags, select: true }).finally(() => inside.close());
+  // The folder may have held a project before, whose selection must not aim the starter at a stack that is in use.
+  const inside = new Session(session.terminal, session.env, dir);
+  try {
+    await selectStack(inside, undefined);
+    if (!flags.generateOnly) await createStack(inside, id, { ...flags, select: true });
+  } finally {
+    await inside.close();
   }
   const path = relative(process.cwd(), dir);
   const steps = [

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { allPages } from "../../api/client.ts";
 import { parsePath, valueAt } from "../../model/property-path.ts";
 import { nameOf } from "../../model/urn.ts";
 import { define, flag, integerFlag, jsonFlag, listFlag } from "../command.ts";
+import { readablePages } from "../pages.ts";
 import { inertJson, table } from "../terminal/text.ts";
 
 interface Flags {
@@ -34,7 +34,11 @@ export function register(program: Command): void {
       const bare = given !== undefined && given !== "*" && !given.includes("/");
       const stack = bare ? `${(await session.projectIfAny())?.name ?? "*"}/${given}` : given;
       const client = await session.client();
-      const matches = await allPages((cursor) => client.query({ stack, type, name, where, cursor }), limit);
+      const matches = await readablePages(
+        session.terminal,
+        (cursor) => client.query({ stack, type, name, where, cursor }),
+        limit,
+      );
       const rows = matches.map(({ stack, resource: { type, urn, id = "", inputs, outputs } }) => {
         const values = paths.map((path) => valueAt(outputs, path) ?? valueAt(inputs, path) ?? "");
         return [

@@ -5,7 +5,7 @@ import { splitStackId } from "../../model/stack.ts";
 import { writeSecretsProvider } from "../../project/stack-edit.ts";
 import { readStackFile } from "../../project/stack-file.ts";
 import { define, flag, group, jsonFlag, listFlag, type StackFlag, stackFlag } from "../command.ts";
-import { ambientPassphrase, ciphertextsOf, keyFileNotice, readValue, replayCipher } from "../secrets.ts";
+import { ciphertextsOf, keyFileNotice, readValue, replayCipher, withAmbientPassphrase } from "../secrets.ts";
 import type { Session } from "../session.ts";
 import { ownProject } from "../stack-choice.ts";
 import { inert, inertJson, table } from "../terminal/text.ts";
@@ -98,11 +98,11 @@ export function register(program: Command): void {
       const { id } = await session.stack(flags.stack);
       const client = await session.client();
       if (flags.forget) await client.forgetPassphrase(id);
-      else
-        await client.storePassphrase(
-          id,
-          (await ambientPassphrase(session)) ?? (await readValue(session, "the passphrase")),
+      else {
+        await withAmbientPassphrase(session, async (ambient) =>
+          client.storePassphrase(id, ambient ?? (await readValue(session, "the passphrase"))),
         );
+      }
       session.terminal.print(`The passphrase of ${id} is ${flags.forget ? "no longer stored" : "stored, sealed"}.`);
     },
   });

@@ -3,7 +3,7 @@ import { MAX_JSON_BYTES, parseJson } from "../../project/json.ts";
 import { define, flag, group, integerFlag, type StackFlag, showSecretsFlag, stackFlag } from "../command.ts";
 import { warningLines } from "../display/diagnostics.ts";
 import { readNamedFile, writeNamedFile } from "../files.ts";
-import { passphraseToSend } from "../secrets.ts";
+import { withPassphraseToSend } from "../secrets.ts";
 import { inertJson, plural } from "../terminal/text.ts";
 
 export function register(program: Command): void {
@@ -26,7 +26,8 @@ export function register(program: Command): void {
   });
   define<StackFlag & { file?: string; force?: boolean }>(stack, "import", {
     summary: "Replace the stack's state with an export, Pulumi's or Stepwell's",
-    details: "The state that it replaces stays in the history.",
+    details:
+      "A Pulumi backend's own file for the stack will do too, compressed or not. The state that it replaces stays in the history.",
     options: [
       stackFlag(),
       flag("--file <path>", "read it from this file, not from standard input"),
@@ -36,8 +37,10 @@ export function register(program: Command): void {
     async run(session, { stack: name, file = "-", force }) {
       const state = parseJson(...(await readNamedFile(session.cwd, file, MAX_JSON_BYTES)));
       const { id } = await session.stack(name);
-      const options = { force, passphrase: await passphraseToSend(session) };
-      const { count, warnings } = await (await session.client()).importState(id, state, options);
+      const client = await session.client();
+      const { count, warnings } = await withPassphraseToSend(session, (passphrase) =>
+        client.importState(id, state, { force, passphrase }),
+      );
       session.terminal.tell(warningLines(warnings, session.terminal.paintTold));
       session.terminal.print(`Imported ${plural(count, "resource")} into ${id}.`);
     },

@@ -4,7 +4,7 @@ import type { Command, Option } from "commander";
 import { allPages } from "../../api/client.ts";
 import type { StackView } from "../../api/schemas.ts";
 import { UserError } from "../../model/errors.ts";
-import { splitStackId } from "../../model/stack.ts";
+import { type StackId, splitStackId } from "../../model/stack.ts";
 import { nameOf } from "../../model/urn.ts";
 import { refuseUnlessEmpty } from "../../orchestrator/admin/wording.ts";
 import { readStackFile } from "../../project/stack-file.ts";
@@ -14,8 +14,10 @@ import { warningLines } from "../display/diagnostics.ts";
 import { outputLines } from "../display/diff.ts";
 import { nounOf } from "../display/progress.ts";
 import { arrange } from "../display/tree.ts";
+import { readablePages } from "../pages.ts";
+import { overrideWarnings, selectedStack, selectStack } from "../selection.ts";
 import { isNotFound, type Session } from "../session.ts";
-import { offerStacks, ownProject, projectIfOwn, selectedStack, selectStack } from "../stack-choice.ts";
+import { offerStacks, ownProject, projectIfOwn } from "../stack-choice.ts";
 import { ask, declined, requireConfirmable } from "../terminal/prompt.ts";
 import { formatTime, inert, inertJson, plural, shellQuote, table } from "../terminal/text.ts";
 
@@ -35,7 +37,8 @@ function requiredName(argument: string | undefined, flags: StackFlag, verb: stri
   return name;
 }
 
-function stateOf({ lockHolder, awaitingApproval, pendingCount, lastDeployment: last }: StackView): string {
+function stateOf({ needsRepair, lockHolder, awaitingApproval, pendingCount, lastDeployment: last }: StackView): string {
+  if (needsRepair) return "needs repair";
   if (lockHolder) return `${nounOf(lockHolder.kind)} running`;
   if (awaitingApproval.length > 0) return "awaiting approval";
   if (pendingCount > 0) return plural(pendingCount, "pending operation");
@@ -58,10 +61,16 @@ async function showStack(session: Session, flags: ShowFlags): Promise<void> {
   const outputs = await client.outputs(stack.id, { showSecrets: flags.showSecrets });
   const byUrn = new Map(resources.toReversed().map((resource) => [resource.urn, resource]));
   const tree = arrange(resources, ({ parent }) => parent && byUrn.get(parent));
-  const rows = tree.map(({ row: { type, urn, id, protect, taint, external, delete: doomed }, branch }) => [
+  const rows = tree.map(({ row: { type, urn, id, protect, taint, external, updateAgain, delete: doomed }, branch }) => [
     ...(flags.showUrns ? [urn] : [branch + type, nameOf(urn)]),
     ...(flags.showIds ? [id ?? ""] : []),
-    [protect && "protected", taint && "tainted", external && "read", doomed && "to be deleted"]
+    [
+      protect && "protected",
+      taint && "tainted",
+      external && "read",
+      updateAgain && !doomed && "to be updated",
+      doomed && "to be deleted",
+    ]
       .filter(Boolean)
       .join(", "),
   ]);
@@ -88,17 +97,18 @@ async function list(session: Session, flags: { all?: boolean; project?: string; 
   const here = await session.projectIfAny();
   const project = flags.all ? undefined : (flags.project ?? here?.name);
   const { client, recover } = await session.backend();
-  const read = (): Promise<StackView[]> => allPages((cursor) => client.listStacks({ project, cursor }));
+  const read = (): Promise<StackView[]> =>
+    readablePages(session.terminal, (cursor) => client.listStacks({ project, cursor }));
   let stacks = await read();
   const busy = stacks.filter((stack) => stack.lockHolder);
   for (const { id } of busy) await recover(id);
   if (busy.length > 0) stacks = await read();
 
-  const current = here && `${here.name}/${await selectedStack(session)}`;
+  const current = here && (await selectedStack(session));
   const entries = stacks.map((stack) => ({
     name: project ? splitStackId(stack.id).stack : stack.id,
     id: stack.id,
-    current: stack.id === current,
+    current: stack.id === current && splitStackId(stack.id).project === here?.name,
     lastUpdate: stack.updatedAt && new Date(stack.updatedAt).toISOString(),
     updateInProgress: stack.lockHolder !== undefined,
     resourceCount: stack.resourceCount,
@@ -115,6 +125,13 @@ async function list(session: Session, flags: { all?: boolean; project?: string; 
   session.terminal.print(table([["NAME", "LAST UPDATE", "RESOURCES", "STATE"], ...rows]));
 }
 
+/** A selection follows its stack. One that was left on the new name meant a stack that is gone, and is dropped. */
+async function moveSelection(session: Session, from: StackId, to: StackId | undefined): Promise<void> {
+  const selected = (await session.projectIfAny()) && (await selectedStack(session));
+  if (selected === from) await selectStack(session, to);
+  else if (selected && selected === to) await selectStack(session, undefined);
+}
+
 async function renameStack(session: Session, flags: StackFlag, [name]: [string]): Promise<void> {
   const { id } = await session.stack(flags.stack);
   const from = splitStackId(id);
@@ -126,10 +143,10 @@ async function renameStack(session: Session, flags: StackFlag, [name]: [string])
   if (taken?.exists) throw new UserError(`${taken.source.name} exists already. Move it away first.`, "conflict");
 
   await (await session.client()).renameStack(id, target);
+  await moveSelection(session, id, target);
   if (project && file?.exists) {
     await rename(file.path, join(project.stackConfigDir, `Pulumi.${to.stack}${extname(file.path)}`));
   }
-  if (project && (await selectedStack(session)) === from.stack) await selectStack(session, target);
   session.terminal.print(`Renamed ${id} to ${target}.`);
   if (to.project !== from.project) {
     session.terminal.print(`Change the name in Pulumi.yaml, and in the keys of the stack's config, to ${to.project}.`);
@@ -152,13 +169,17 @@ async function remove(session: Session, flags: RemoveFlags, [name]: NameArg): Pr
   if (!flags.yes) {
     const orphans = resourceCount > 0 ? ` Its ${plural(resourceCount, "resource")} will be forgotten.` : "";
     const what = file?.exists ? `${id}, its history and ${inert(file.source.name)}` : `${id} and its history`;
-    const question = `This removes ${what} for good.${orphans} Type "${stack}" to go ahead: `;
+    const question = `This removes ${what}.${orphans} Type "${stack}" to go ahead: `;
     if ((await ask(question))?.trim() !== stack) throw declined();
   }
   await (await session.client()).removeStack(id, { force: flags.force });
+  await moveSelection(session, id, undefined);
   if (file) await rm(file.path, { force: true });
-  if (project && (await selectedStack(session)) === stack) await selectStack(session, undefined);
   session.terminal.print(inert(`Removed the stack ${id}${file?.exists ? `, and ${file.source.name}` : ""}.`));
+  if (resourceCount + pendingCount === 0) return;
+  session.terminal.print(
+    `Its last state is kept for a year, as a blob under removed/${id}/ that \`stepwell stack import\` reads.`,
+  );
 }
 
 export function register(program: Command): void {
@@ -193,14 +214,14 @@ export function register(program: Command): void {
       const given = oneName(name, flags) ?? (await offerStacks(session));
       const id = await session.stackId(requiredName(given, {}, "select"));
       await ownProject(session, id);
-      await session.stack(id).catch((error: unknown) => {
+      try {
+        await session.stack(id);
+      } catch (error) {
         if (!flags.create || !isNotFound(error)) throw error;
-        return createStack(session, id, { ...flags, select: false });
-      });
+        return createStack(session, id, { ...flags, select: true });
+      }
       await selectStack(session, id);
-      const variable = ["STEPWELL_STACK", "PULUMI_STACK"].find((each) => session.env[each]);
-      const warnings = variable ? [`${variable} is set, and commands will use it until it is unset.`] : [];
-      session.terminal.tell(warningLines(warnings, session.terminal.paintTold));
+      session.terminal.tell(warningLines(overrideWarnings(session), session.terminal.paintTold));
     },
   });
   define(stack, "unselect", {

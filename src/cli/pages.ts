@@ -1,0 +1,23 @@
+import { allPages } from "../api/client.ts";
+import type { Page } from "../api/schemas.ts";
+import { warningLines } from "./display/diagnostics.ts";
+import type { Terminal } from "./terminal/terminal.ts";
+
+/** Reads a list that spans stacks, and warns of each stack that is left out because it is damaged. */
+export async function readablePages<T>(
+  terminal: Terminal,
+  read: (cursor?: string) => Promise<Page<T>>,
+  most?: number,
+): Promise<T[]> {
+  const damaged = new Set<string>();
+  const items = await allPages(async (cursor) => {
+    const page = await read(cursor);
+    for (const id of page.damaged ?? []) damaged.add(id);
+    return page;
+  }, most);
+  const warnings = [...damaged].map(
+    (id) => `${id} is damaged, and left out. Run \`stepwell stack repair --stack ${id}\`.`,
+  );
+  terminal.tell(warningLines(warnings, terminal.paintTold));
+  return items;
+}

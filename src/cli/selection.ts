@@ -1,0 +1,57 @@
+import { createHash } from "node:crypto";
+import { realpath, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { z } from "zod";
+import { type StackId, splitStackId, stackIdSchema } from "../model/stack.ts";
+import type { Project } from "../project/project.ts";
+import { currentUrl } from "./credentials.ts";
+import { readHomeFile, writeHomeFile } from "./home-file.ts";
+
+// The selected stack is what `destroy` acts on when it is given none, so a selection must never come to mean another
+// stack than the one that was chosen. Each project folder has its own on each backend, and it names the project too.
+
+/** The part of a session that a selection needs. */
+export interface SelectionScope {
+  home: string;
+  env: NodeJS.ProcessEnv;
+  project(): Promise<Project>;
+}
+
+const selectionSchema = z.object({ version: z.literal(1), stack: z.string(), project: z.string().optional() });
+
+/** `linked` is where earlier releases kept the selection of a folder that was reached through a symbolic link. */
+async function selectionPaths(scope: SelectionScope): Promise<{ real: string; linked: string }> {
+  const { dir } = await scope.project();
+  const url = await currentUrl(scope.home, scope.env);
+  function pathFor(folder: string): string {
+    const digest = createHash("sha256").update(JSON.stringify([folder, url]));
+    return join(scope.home, "selected", `${digest.digest("hex").slice(0, 32)}.json`);
+  }
+  return { real: pathFor(await realpath(dir)), linked: pathFor(dir) };
+}
+
+/** The stack may be another project's, if the project has been renamed since or the stack has been moved to another. */
+export async function selectedStack(scope: SelectionScope): Promise<StackId | undefined> {
+  const { real, linked } = await selectionPaths(scope);
+  const selection = (await readHomeFile(linked, selectionSchema)) ?? (await readHomeFile(real, selectionSchema));
+  if (!selection) return undefined;
+  return stackIdSchema.safeParse(`${selection.project ?? (await scope.project()).name}/${selection.stack}`).data;
+}
+
+export async function selectStack(scope: SelectionScope, id: StackId | undefined): Promise<void> {
+  const { real, linked } = await selectionPaths(scope);
+  await (id ? writeHomeFile(real, { version: 1, ...splitStackId(id) }) : rm(real, { force: true }));
+  if (linked !== real) await rm(linked, { force: true });
+}
+
+/** The variable that outranks the selection, if one is set. */
+export function stackVariable({ env }: SelectionScope): { name: string; value: string } | undefined {
+  const name = ["STEPWELL_STACK", "PULUMI_STACK"].find((each) => env[each]);
+  return name ? { name, value: env[name] ?? "" } : undefined;
+}
+
+/** For a command that has just changed the selection. */
+export function overrideWarnings(scope: SelectionScope): string[] {
+  const variable = stackVariable(scope);
+  return variable ? [`${variable.name} is set to ${variable.value}, and commands will use it until it is unset.`] : [];
+}
