@@ -21,6 +21,7 @@ export interface Client {
   getStack(stack: string): Promise<api.StackDetail>;
   removeStack(stack: string, options?: { force?: boolean }): Promise<void>;
   renameStack(stack: string, to: string): Promise<api.StackView>;
+  repairStack(stack: string): Promise<api.RepairResult>;
   getSettings(stack: string): Promise<Settings>;
   updateSettings(stack: string, patch: api.SettingsPatch): Promise<Settings>;
 
@@ -84,6 +85,7 @@ export function createClient(options: ClientOptions): Client {
     getStack: (stack) => json(api.stackDetailSchema, "GET", stackPath(stack)),
     removeStack: (stack, query) => act("DELETE", stackPath(stack), { query }),
     renameStack: (stack, id) => json(api.stackViewSchema, "POST", stackPath(stack, "/rename"), { json: { id } }),
+    repairStack: (stack) => json(api.repairResultSchema, "POST", stackPath(stack, "/repair")),
     getSettings: (stack) => json(settingsSchema, "GET", stackPath(stack, "/settings")),
     updateSettings: (stack, patch) => json(settingsSchema, "PATCH", stackPath(stack, "/settings"), { json: patch }),
 

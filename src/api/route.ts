@@ -71,7 +71,7 @@ export function route<Params, Query, Body, Result = void>(
   };
 }
 
-const stackParams = z.object({ project: nameSchema, stack: nameSchema });
+export const stackParams = z.object({ project: nameSchema, stack: nameSchema });
 
 /** A route below a stack, which needs `action` on that stack. Without it, nobody learns whether the stack exists. */
 export function stackRoute<Params, Query, Body, Result = void>(

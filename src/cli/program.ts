@@ -15,6 +15,7 @@ const MODULES: [words: string, load: Load][] = [
   ["stack", () => import("./commands/stack.ts")],
   ["stack", () => import("./commands/stack-read.ts")],
   ["stack", () => import("./commands/stack-transfer.ts")],
+  ["stack", () => import("./commands/stack-repair.ts")],
   ["stack", () => import("./commands/stack-settings.ts")],
   ["stack", () => import("./commands/connect.ts")],
   ["stack", () => import("./commands/stack-triggers.ts")],

@@ -1,11 +1,12 @@
 import { z } from "zod";
-import { nameSchema, settingsSchema } from "../../model/stack.ts";
+import { authorize } from "../../model/access.ts";
+import { nameSchema, settingsSchema, stackIdSchema } from "../../model/stack.ts";
 import { initStack } from "../../orchestrator/admin/create-stack.ts";
 import { removeStack } from "../../orchestrator/admin/remove-stack.ts";
 import { renameStack } from "../../orchestrator/admin/rename-stack.ts";
 import { authorizeSettings, updateSettings } from "../../orchestrator/admin/settings.ts";
 import { stackDetail, stackPage, stackView } from "../../orchestrator/admin/stack-view.ts";
-import { flagSchema, type Route, route, stackRoute } from "../route.ts";
+import { flagSchema, type Route, route, stackParams, stackRoute } from "../route.ts";
 import * as api from "../schemas.ts";
 
 export const stackRoutes: Route[] = [
@@ -75,6 +76,24 @@ export const stackRoutes: Route[] = [
     },
     async ({ services, caller, stack, body }) =>
       stackView(services, await renameStack(services, caller, stack, body.id)),
+  ),
+  // Not a `stackRoute`, which would first read the record that may be damaged.
+  route(
+    {
+      name: "repairStack",
+      method: "POST",
+      path: "/v1/stacks/{project}/{stack}/repair",
+      summary: "Commit what can be read of a damaged stack, set the rest aside, and free its lock",
+      action: "state",
+      params: stackParams,
+      result: api.repairResultSchema,
+    },
+    async ({ services, caller, params }) => {
+      const id = stackIdSchema.parse(`${params.project}/${params.stack}`);
+      authorize(caller, "state", id);
+      const { repairStack } = await import("../../orchestrator/repair/repair.ts");
+      return { repairs: await repairStack(services, id, caller.actor) };
+    },
   ),
   stackRoute(
     {
