@@ -3,6 +3,9 @@ import { defineConfig } from "vitest/config";
 /** Folders whose tests need more than Node. Each is a tier of its own: `vitest run --project <name>`. */
 const tiers = ["aws", "browser", "languages", "package", "pulumi"];
 
+/** The engine's rule tests run again in each of these. `test/support/lifecycle/modes.ts` says what they are. */
+const modes = ["sliced", "approved"] as const;
+
 export default defineConfig({
   test: {
     setupFiles: ["test/support/environment.ts"],
@@ -14,6 +17,10 @@ export default defineConfig({
         extends: true,
         test: { name: "node", include: ["test/**/*.test.ts"], exclude: ["test/tiers/**", "**/node_modules/**"] },
       },
+      ...modes.map((mode) => ({
+        extends: true as const,
+        test: { name: mode, include: ["test/engine/*.test.ts"], provide: { mode } },
+      })),
       { extends: true, test: { name: "write-data", include: ["test/fixtures/data/write.ts"] } },
       ...tiers.map((name) => ({
         extends: true as const,

@@ -1,28 +1,10 @@
 import { describe, expect, it } from "vitest";
-import { Secret } from "../../src/model/value.ts";
 import { submit } from "../../src/orchestrator/submit.ts";
-import { listRoll } from "../../src/state/deployments.ts";
 import type { Interference, Outgoing } from "../support/lifecycle/installation.ts";
-import { PASSWORD } from "../support/lifecycle/invariants.ts";
-import { type Body, SLOW_THING, THING } from "../support/lifecycle/program.ts";
+import { SLOW_THING, THING } from "../support/lifecycle/program.ts";
 import { World } from "../support/lifecycle/world.ts";
+import { expectVersion2, shop } from "./shop.ts";
 import { resolvePendingCreates } from "./support.ts";
-
-/** From version 1 to 2: creates, updates, both kinds of replacement with their dependents, and deletes. */
-function shop(version: number, type: string): Body {
-  return async (p) => {
-    const opts = { type };
-    const net = await p.resource("net", { size: version, key: new Secret(PASSWORD) }, opts);
-    const [db, dns] = await Promise.all([
-      p.resource("db", { zone: version, net: net.arn }, opts),
-      p.resource("dns", { name: version, net: net.arn }, opts),
-    ]);
-    await p.resource("record", { zone: dns.arn }, opts);
-    const app = await p.resource("app", { db: db.arn }, opts);
-    await p.resource(version === 1 ? "old" : "new", { app: app.arn }, opts);
-    return { db: db.arn };
-  };
-}
 
 type Crash = (call: Outgoing, world: World) => Interference;
 
@@ -59,14 +41,7 @@ async function crashAt(nth: number, crash: Crash, type: string, before: World): 
     // Only the create of an ordinary plugin, cut off between its claim and its result, may need a person.
     if ((await resolvePendingCreates(world)) > 0) expect(label).toMatch(/^(step|evaluate) /);
     await world.deploy(shop(2, type));
-    expect(world.cloud.ids()).toEqual(["app-1", "db-2", "dns-2", "net-1", "new-1", "record-2"]);
-    expect(world.snapshot.resources.flatMap((entry) => (entry.type === type ? [entry.id] : [])).sort()).toEqual(
-      world.cloud.ids(),
-    );
-    expect(world.cloud.objects.get("app-1")?.inputs).toEqual({ db: "db-2" });
-    expect([world.snapshot.pending_operations, world.outputs]).toEqual([[], { db: "db-2" }]);
-    expect((await world.look()).lock).toBeUndefined();
-    expect(await listRoll(world.store, "active")).toEqual([]);
+    await expectVersion2(world, type);
   } catch (cause) {
     throw new Error(`At ${label}:\n${world.story.join("\n")}`, { cause });
   }

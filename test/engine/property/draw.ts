@@ -14,10 +14,13 @@ const fields = {
   absent: rarely(yes, 5),
   position: fc.nat(20),
   renamed: rarely(yes, 4),
+  retyped: rarely(yes, 4),
+  /** Its former name is always an alias. With this, so are its former type and parent. */
+  aliased: rarely(yes, 2),
   size: bit,
   zone: bit,
   name: bit,
-  secret: rarely(bit, 4),
+  secret: rarely(fc.record({ version: bit, within: fc.constantFrom("input", "map", "list") }), 3),
   /** Links through inputs whose change updates, replaces, and replaces by deleting first. */
   link: rarely(index, 2),
   zoneLink: rarely(index, 2),
@@ -37,7 +40,7 @@ const node = fc.record(fields, { noNullPrototype: true });
 export type Node = typeof node extends fc.Arbitrary<infer T> ? T : never;
 
 /** What an edit may change. The inputs come twice, since most edits are to them. */
-const editable = [...Object.keys(fields), "size", "zone", "name", "absent"] as (keyof Node)[];
+const editable = [...Object.keys(fields), "size", "zone", "name", "absent", "parent", "secret"] as (keyof Node)[];
 
 const round = fc.record({
   edits: fc.array(fc.record({ at: index, keys: fc.subarray(editable, { maxLength: 4 }), from: node }), {
@@ -60,10 +63,15 @@ const round = fc.record({
   killAtWrite: rarely(fc.nat(40), 4),
   shortSlices: rarely(yes, 6),
   vanishes: rarely(index, 12),
+  /** If the plan waits for a person. */
+  rejected: rarely(yes, 8),
 });
 export type Round = typeof round extends fc.Arbitrary<infer T> ? T : never;
 
 export const scenario = fc.record({
+  approval: fc.constantFrom("never", "never", "never", "destructive", "always"),
+  /** The providers return secrets without their marks. */
+  dropsMarks: fc.boolean(),
   nodes: fc.array(node, { minLength: NODES, maxLength: NODES }),
   rounds: fc.array(round, { minLength: 1, maxLength: 5 }),
 });

@@ -1,9 +1,10 @@
 import { expect } from "vitest";
+import type { Settings } from "../../../src/model/stack.ts";
 import { nameOf } from "../../../src/model/urn.ts";
-import { reveal } from "../../../src/model/value.ts";
+import { type Props, reveal } from "../../../src/model/value.ts";
 import type { Call, CloudObject } from "../../support/lifecycle/cloud.ts";
 import type { Ended, World } from "../../support/lifecycle/world.ts";
-import { indexOf, isThing, resolved, SHARED } from "./compile.ts";
+import { indexOf, isThing, resolved, SHARED, secretInputs } from "./compile.ts";
 import type { Node } from "./draw.ts";
 
 /** Watches the cloud, and knows from the programs alone what must never happen there. */
@@ -72,15 +73,17 @@ export class Referee {
       return this.world.snapshot.resources.find(({ urn }) => indexOf(nameOf(urn)) === index)?.id;
     };
     const things = [...nodes].filter(([, node]) => isThing(node));
-    for (const [index, { size, zone, name, link, zoneLink, nameLink, deletedWith }] of things) {
-      const { password: _, ...inputs } = this.world.cloud.objects.get(idOf(index) ?? "")?.inputs ?? {};
+    for (const [index, node] of things) {
+      const { size, zone, name, link, zoneLink, nameLink, deletedWith } = node;
+      const inputs = this.world.cloud.objects.get(idOf(index) ?? "")?.inputs ?? {};
       const links = {
         link: idOf(link),
         zoneLink: idOf(zoneLink),
         nameLink: idOf(nameLink),
         zoneHost: idOf(deletedWith),
       };
-      expect(reveal(inputs), `the object of r${index}`).toEqual({ size, zone, name, ...links });
+      const secrets = reveal(secretInputs(node)) as Props;
+      expect(reveal(inputs), `the object of r${index}`).toEqual({ size, zone, name, ...secrets, ...links });
     }
     const wanted = things.map(([index]) => idOf(index));
     expect(this.managed().filter(({ id }) => !wanted.includes(id))).toEqual([]);
@@ -117,6 +120,14 @@ export class Referee {
     }
     for (const guest of going.slice(1)) this.world.cloud.objects.delete(guest);
   }
+}
+
+/** No mutation needed a person who was not asked, or who said no. */
+export function checkApproval(policy: Settings["approval"], { approval, mutations }: Ended): void {
+  if (policy === "never" || approval?.decision?.approved) return;
+  const unasked = policy === "destructive" && !approval?.decision;
+  const needPerson = mutations.filter((mutation) => !unasked || mutation.startsWith("delete"));
+  expect(needPerson, "mutations that nobody approved").toEqual([]);
 }
 
 /** Unknown values make a preview expect the worst, so the run may do less, but never more or other. */
