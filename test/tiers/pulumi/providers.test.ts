@@ -92,7 +92,7 @@ scenario("plugin versions", {
 
 scenario("functions, remote components and secrets", {
   steps: [
-    { run: "config set --secret token hidden" },
+    { run: "config set --secret token from-the-config" },
     { run: "preview" },
     { run: "up" },
     { v: 2, run: "preview" },
@@ -164,8 +164,11 @@ scenario("functions, remote components and secrets", {
         see("added", thing("added", {}, { additionalSecretOutputs: v === 1 ? [] : ["arn"] }).arn);
         see("removed", thing("removed", {}, { additionalSecretOutputs: v === 1 ? ["arn"] : [] }).arn);
       },
-      // A refresh marks outputs before its Diff, and Pulumi after.
-      departs: [/refresh \S+ Diff olds\.arn/],
+      // A refresh marks outputs before its Diff, and Pulumi after. An output that was secret stays so.
+      departs: [
+        /refresh \S+ Diff olds\.arn/,
+        /secret-outputs\.removed (state outputs\.arn|Diff olds\.arn|sees secret)/,
+      ],
     },
     "becomes-secret": {
       program: ({ thing, mute, pulumi, v }) => {
@@ -174,7 +177,8 @@ scenario("functions, remote components and secrets", {
         mute("b", { value });
       },
       // Pulumi's refresh drops the mark if the provider reads the value back without it.
-      departs: [/ (olds|oldInputs|inputs|outputs)\.value/],
+      // Stepwell does not show Diff a mark that is the only change.
+      departs: [/ (olds|oldInputs|inputs|outputs)\.value/, / Diff news\.value/],
     },
   },
 });

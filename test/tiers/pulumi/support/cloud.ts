@@ -39,8 +39,9 @@ export class Cloud {
     return `${name}-${(this.#made.get(name) ?? 0) + 1}`;
   }
 
+  /** With the input `fixedId`, each create of a name has the same id, and overwrites the object. */
   create(name: string, inputs: Props): string {
-    const id = this.nextId(name);
+    const id = inputs.fixedId ? `${name}-fixed` : this.nextId(name);
     this.#made.set(name, (this.#made.get(name) ?? 0) + 1);
     this.objects.set(id, inputs);
     return id;
