@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { realpath, rm } from "node:fs/promises";
+import { realpath } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import { type StackId, splitStackId, stackIdSchema } from "../model/stack.ts";
@@ -17,7 +17,12 @@ export interface SelectionScope {
   project(): Promise<Project>;
 }
 
-const selectionSchema = z.object({ version: z.literal(1), stack: z.string(), project: z.string().optional() });
+/** Earlier releases wrote no `project`. A file with no `stack` says that none is selected. */
+const selectionSchema = z.object({
+  version: z.literal(1),
+  stack: z.string().optional(),
+  project: z.string().optional(),
+});
 
 /** `linked` is where earlier releases kept the selection of a folder that was reached through a symbolic link. */
 async function selectionPaths(scope: SelectionScope): Promise<{ real: string; linked: string }> {
@@ -33,15 +38,16 @@ async function selectionPaths(scope: SelectionScope): Promise<{ real: string; li
 /** The stack may be another project's, if the project has been renamed since or the stack has been moved to another. */
 export async function selectedStack(scope: SelectionScope): Promise<StackId | undefined> {
   const { real, linked } = await selectionPaths(scope);
-  const selection = (await readHomeFile(linked, selectionSchema)) ?? (await readHomeFile(real, selectionSchema));
-  if (!selection) return undefined;
+  const own = await readHomeFile(real, selectionSchema);
+  const selection = own?.project ? own : ((await readHomeFile(linked, selectionSchema)) ?? own);
+  if (!selection?.stack) return undefined;
   return stackIdSchema.safeParse(`${selection.project ?? (await scope.project()).name}/${selection.stack}`).data;
 }
 
+/** To select none also writes a file, which outranks whatever an earlier release kept for a link to the folder. */
 export async function selectStack(scope: SelectionScope, id: StackId | undefined): Promise<void> {
-  const { real, linked } = await selectionPaths(scope);
-  await (id ? writeHomeFile(real, { version: 1, ...splitStackId(id) }) : rm(real, { force: true }));
-  if (linked !== real) await rm(linked, { force: true });
+  const selection = id ? splitStackId(id) : { project: (await scope.project()).name };
+  await writeHomeFile((await selectionPaths(scope)).real, { version: 1, ...selection });
 }
 
 /** The variable that outranks the selection, if one is set. */

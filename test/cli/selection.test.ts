@@ -1,4 +1,5 @@
-import { rm, symlink } from "node:fs/promises";
+import { createHash } from "node:crypto";
+import { readdir, rm, symlink, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { type Sandbox, sandbox } from "../support/cli.ts";
@@ -69,6 +70,21 @@ test("a folder has one selection, by whichever link it is reached", async () => 
   await symlink(box.dir, join(box.root, "link"));
   await box.ok("stack init pr-7 --cwd ../link");
   expect(await box.ok("stack --show-name")).toBe("pr-7\n");
+});
+
+test("what an earlier release selected through a link holds only until the folder's selection changes", async () => {
+  const box = await shopWithProdSelected();
+  const [link, selected] = [join(box.root, "link"), join(box.env.STEPWELL_HOME, "selected")];
+  await symlink(box.dir, link);
+  for (const name of await readdir(selected)) await rm(join(selected, name));
+  const digest = createHash("sha256").update(JSON.stringify([link, null]));
+  await writeFile(join(selected, `${digest.digest("hex").slice(0, 32)}.json`), '{"version":1,"stack":"prod"}');
+  expect(await box.ok("stack --show-name --cwd ../link")).toBe("prod\n");
+
+  await box.ok("stack init pr-7");
+  expect(await box.ok("stack --show-name --cwd ../link")).toBe("pr-7\n");
+  await box.ok("stack init acme/pr-8");
+  expect((await box.run("destroy --yes --cwd ../link")).stderr).toContain("No stack is selected");
 });
 
 test("removing the selected stack leaves none selected", async () => {
