@@ -37,7 +37,7 @@ export async function carryOut(
   if (oldSlot !== undefined && (op === "same" || op === "update")) {
     const old = run.state.get(oldSlot);
     const resource = continuing(old, goal);
-    if (op === "same") keep(pass, oldSlot, { ...resource, outputs: carriedOutputs(old, goal) });
+    if (op === "same") keep(pass, oldSlot, { ...resource, outputs: carriedOutputs(old, goal, run.effects.redactor) });
     else if (mutates) await execute(run, { action: "update", op, slot: oldSlot, resource, old }, details);
     else
       await putWithoutMutation(pass, { ...decision, resource: { ...resource, outputs: old.outputs } }, oldSlot, {

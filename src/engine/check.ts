@@ -14,7 +14,7 @@ export async function check(run: Run, goal: Resource, news: Props, olds: Props =
   if (failures.length === 0) {
     const marked = markChecked(inputs, news, olds);
     run.effects.redactor.learn(marked);
-    return marked;
+    return withPluginFacts(goal, marked, news);
   }
   const subject = isProviderType(goal.type)
     ? `The config of the ${packageOf(goal.type)} provider`
@@ -30,6 +30,5 @@ async function ask(run: Run, goal: Resource, news: Props, olds: Props): Promise<
   if (!isProviderType(goal.type))
     return (await run.providerOf(goal)).check({ urn, olds, news, seed: run.random(`seed of ${urn}`) });
   const plugin = await run.effects.providers.pluginFor({ ...goal, inputs: news });
-  const result = await plugin.checkConfig({ urn, olds: configOf(olds), news: configOf(news) });
-  return { ...result, inputs: withPluginFacts(result.inputs, news) };
+  return plugin.checkConfig({ urn, olds: configOf(olds), news: configOf(news) });
 }

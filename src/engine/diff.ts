@@ -7,7 +7,7 @@ import { ignoreChanges } from "./ignore-changes.ts";
 import type { DiffRequest, DiffResult, PropertyDiff } from "./provider.ts";
 import { configOf } from "./provider-config.ts";
 import type { Run } from "./run.ts";
-import { withOldMarks } from "./secrets.ts";
+import { withMarksOf } from "./secrets.ts";
 
 export const NO_ANSWER: DiffResult = {
   changes: "unknown",
@@ -26,12 +26,14 @@ export function replaces(diff: DiffResult): boolean {
 /** How `old` would have to change to become `goal`, in the opinion of the goal's provider. It is never `unknown`. */
 export async function diffOf(run: Run, old: Resource, goal: Resource): Promise<DiffResult> {
   const config = isProviderType(goal.type) ? configOf : (inputs: Props = {}): Props => inputs;
+  // Some providers take a mark for a change, between the new inputs and either the old inputs or the outputs.
+  const newInputs = withMarksOf(old.inputs ?? {}, config(goal.inputs));
   const request: DiffRequest = {
     urn: goal.urn,
     id: old.id ?? "",
     oldInputs: config(old.inputs),
-    oldOutputs: old.outputs ?? {},
-    newInputs: withOldMarks(config(goal.inputs), old.inputs ?? {}),
+    oldOutputs: withMarksOf(newInputs, old.outputs ?? {}),
+    newInputs,
     ignoreChanges: goal.ignoreChanges ?? [],
   };
   const answer = await ask(run, goal, request);

@@ -3,6 +3,7 @@ import type { Urn } from "../model/urn.ts";
 import type { Props } from "../model/value.ts";
 import type { Slot } from "./journal.ts";
 import type { PolicyPack, PolicySubject, Violation } from "./policy.ts";
+import { withPluginFacts } from "./provider-config.ts";
 import type { Run } from "./run.ts";
 import { markRepeated } from "./secrets.ts";
 
@@ -25,7 +26,8 @@ export async function remediate(
   for (const pack of run.effects.policies) {
     for (const { policy, properties } of await pack.remediate(subjectOf(run, goal, inputs))) {
       // A policy sees the inputs and the config in the clear, and may copy a secret of either into any property.
-      inputs = run.effects.redactor.markConfigSecrets(markRepeated(properties, inputs));
+      const marked = run.effects.redactor.markConfigSecrets(markRepeated(properties, inputs));
+      inputs = withPluginFacts(goal, marked, inputs);
       run.effects.redactor.learn(inputs);
       remedies.push(`${pack.name}/${policy}`);
     }

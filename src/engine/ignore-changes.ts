@@ -1,5 +1,15 @@
 import { type PropertyPath, parsePath } from "../model/property-path.ts";
-import { isMap, keysOf, makeSecret, own, type Props, Secret, type Value } from "../model/value.ts";
+import {
+  inferSecret,
+  isExplicitSecret,
+  isMap,
+  keysOf,
+  makeSecret,
+  own,
+  type Props,
+  Secret,
+  type Value,
+} from "../model/value.ts";
 
 /**
  * The new inputs, with the old value at each ignored path. `stuck` names the paths that lead through something which
@@ -29,7 +39,8 @@ function restore(
   if (old instanceof Secret || now instanceof Secret) {
     const open = (value: Value | undefined): Value | undefined => (value instanceof Secret ? value.value : value);
     const restored = restore(open(old), open(now), path, stuck);
-    return restored === undefined ? undefined : makeSecret(restored);
+    if (restored === undefined) return undefined;
+    return [old, now].some(isExplicitSecret) ? makeSecret(restored) : inferSecret(restored);
   }
   if (isMap(now) && typeof key === "string" && (isMap(old) || key !== "*")) {
     const olds = isMap(old) ? old : {};

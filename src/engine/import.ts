@@ -47,7 +47,7 @@ export async function importByOption(pass: Pass, goal: Resource, oldSlot: Slot |
   const entry = { op: "import", slot, replaces: slot === oldSlot ? undefined : oldSlot } as const;
   const unchanged = {
     ...continuing(imported, decision.resource),
-    outputs: carriedOutputs(imported, decision.resource),
+    outputs: carriedOutputs(imported, decision.resource, run.effects.redactor),
   };
   run.record(
     decision.op === "same"

@@ -2,7 +2,7 @@ import semver from "semver";
 import type { Config } from "../model/config.ts";
 import { UserError } from "../model/errors.ts";
 import type { Resource } from "../model/resource.ts";
-import { packageOf, providerType } from "../model/urn.ts";
+import { isProviderType, packageOf, providerType } from "../model/urn.ts";
 import { isMap, type Props, reveal, Secret, type Value } from "../model/value.ts";
 import type { ProviderChoice } from "./monitor.ts";
 import type { PackageSpec } from "./provider.ts";
@@ -75,8 +75,9 @@ export function configOf(inputs: Props = {}): Props {
   return config;
 }
 
-/** Puts back what CheckConfig was not shown, or may not change. */
-export function withPluginFacts(checked: Props, inputs: Props): Props {
+/** Puts back those of a provider's `inputs` that say which plugin to load. No check or policy may change or mark them. */
+export function withPluginFacts({ type }: Resource, checked: Props, inputs: Props): Props {
+  if (!isProviderType(type)) return checked;
   const facts = Object.entries(inputs).filter(([key]) => key === INTERNAL || key === "version");
   return { ...checked, ...Object.fromEntries(facts) };
 }

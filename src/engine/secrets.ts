@@ -1,8 +1,11 @@
+import type { Redactor } from "../model/redactor.ts";
 import type { Resource } from "../model/resource.ts";
 import { SecretTexts } from "../model/secret-texts.ts";
 import {
   containsSecret,
   equal,
+  inferSecret,
+  isExplicitSecret,
   isMap,
   makeSecret,
   own,
@@ -14,7 +17,8 @@ import {
 import { textsOf } from "../model/value-texts.ts";
 
 // No provider is trusted to keep secret marks, even one that says it knows them. What it returns is marked by place,
-// wherever it was given a secret, and by text, wherever it repeats one.
+// wherever it was given a secret, and by text, wherever it repeats one. Those marks are inferred, except where Pulumi
+// sets one too: on an output that is named like a secret input, and on the `additionalSecretOutputs`.
 
 function mapProps(props: Props, change: (value: Value, key: string) => Value): Props {
   return Object.fromEntries(Object.entries(props).map(([key, value]) => [key, change(value, key)]));
@@ -38,7 +42,7 @@ function markByPlace(value: Value, source: Value | undefined): Value {
   if (isMap(source) && isMap(value)) return mapProps(value, (item, key) => markByPlace(item, own(source, key)));
   if (Array.isArray(source) && Array.isArray(value) && inPlace(value, source))
     return value.map((item, i) => markByPlace(item, source[i]));
-  return makeSecret(value);
+  return inferSecret(value);
 }
 
 /** Whether the values are the same, and all that was secret still is. */
@@ -71,27 +75,24 @@ export function markOutputs(resource: Resource, outputs: Props, former: (Props |
   const { inputs = {}, outputs: stored, additionalSecretOutputs = [] } = resource;
   const named = mapProps(outputs, (value, key) => (additionalSecretOutputs.includes(key) ? makeSecret(value) : null));
   return mapProps(markLike(outputs, inputs, [named, stored, ...former]), (value, key) => {
-    if (additionalSecretOutputs.includes(key)) return makeSecret(value);
+    if (additionalSecretOutputs.includes(key) || isExplicitSecret(own(inputs, key))) return makeSecret(value);
     // An output that the provider made up, such as a password, stays secret when it is read again.
     return Object.hasOwn(inputs, key) ? value : markByPlace(value, own(stored, key));
   });
 }
 
-/** The outputs of an unchanged resource. No provider is called for an input that has only become secret. */
-export function carriedOutputs(old: Resource, goal: Resource): Props | undefined {
-  return old.outputs && goal.custom ? markOutputs(goal, old.outputs) : old.outputs;
+/** The outputs of an unchanged resource. No provider is called for an input or a config value that has only become secret. */
+export function carriedOutputs(old: Resource, goal: Resource, redactor: Redactor): Props | undefined {
+  return old.outputs && goal.custom ? markOutputs(goal, redactor.markConfigSecrets(old.outputs)) : old.outputs;
 }
 
-/**
- * The new inputs for a Diff, in which what has only gained or lost a mark is as it was. Some providers take a mark for
- * a change, and would update or replace a resource because Stepwell has recognised a secret in it.
- */
-export function withOldMarks(news: Props, olds: Props): Props {
-  const aligned = (value: Value, old: Value | undefined): Value => {
-    if (old === undefined || !containsSecret([value, old])) return value;
-    if (isMap(value) && isMap(old)) return withOldMarks(value, old);
-    if (Array.isArray(value) && Array.isArray(old)) return value.map((item, i) => aligned(item, old[i]));
-    return sameButForMarks(value, old) ? old : value;
+/** The properties with the marks of `model`, wherever the two differ in nothing else. */
+export function withMarksOf(model: Props, props: Props): Props {
+  const aligned = (value: Value, other: Value | undefined): Value => {
+    if (other === undefined || !containsSecret([value, other])) return value;
+    if (isMap(value) && isMap(other)) return withMarksOf(other, value);
+    if (Array.isArray(value) && Array.isArray(other)) return value.map((item, i) => aligned(item, other[i]));
+    return sameButForMarks(value, other) ? other : value;
   };
-  return mapProps(news, (value, key) => aligned(value, own(olds, key)));
+  return mapProps(props, (value, key) => aligned(value, own(model, key)));
 }

@@ -62,6 +62,14 @@ function origins(text: string, { pattern, decode }: Escaping): number[] {
   return places;
 }
 
+/**
+ * What a text turns into when one kind of escapes is undone. A secret that holds `%41` must be looked for in that form
+ * too, because some encoders leave its `%` alone, and the search then undoes that escape along with theirs.
+ */
+export function unescapedForms(text: string): string[] {
+  return ESCAPINGS.map(({ pattern, decode }) => text.replace(pattern, decode));
+}
+
 /** What `find` finds in the text as it is, and with its escapes undone. All spans are of the text as it is. */
 export function findUnescaped(text: string, find: (text: string) => Span[], layers = MOST_LAYERS): Span[] {
   const spans = find(text);

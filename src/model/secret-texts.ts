@@ -1,6 +1,6 @@
-import { findUnescaped } from "./escapes.ts";
+import { findUnescaped, unescapedForms } from "./escapes.ts";
 import { type Span, TextIndex } from "./text-index.ts";
-import { isMap, isObject, isSigned, type Props, Secret, UNKNOWN, type Value } from "./value.ts";
+import { inferSecret, isMap, isObject, isSigned, type Props, Secret, UNKNOWN, type Value } from "./value.ts";
 import { textsOf } from "./value-texts.ts";
 
 /** How long a secret must be, and how long one line of it, for a text that holds it to be no coincidence. */
@@ -52,6 +52,7 @@ export class SecretTexts {
       const passwords = [...text.matchAll(URL_PASSWORD)].map(([, password = ""]) => password);
       const forms = [
         ...[text, trimmed, trimmed.replaceAll(" ", "+"), ...inBase64(text)],
+        ...unescapedForms(trimmed).filter((form) => form.length >= TO_MARK.text),
         ...lines.filter((line) => line.length >= shortest.line && !PEM_BOUNDARY.test(line)),
         ...passwords.filter((password) => password.length >= TO_MARK.text),
       ];
@@ -86,7 +87,7 @@ export class SecretTexts {
     if (value instanceof Secret || isSigned(value, "resource")) return value;
     if (Array.isArray(value)) return value.map((item) => this.marked(item));
     const parts = isMap(value) ? Object.keys(value) : isObject(value) ? textsOf(value).plain : [value];
-    if (parts.some((part) => this.heldBy(part))) return new Secret(value);
+    if (parts.some((part) => this.heldBy(part))) return inferSecret(value);
     return isMap(value) ? this.mark(value) : value;
   }
 }

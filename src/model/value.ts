@@ -22,7 +22,22 @@ export const UNKNOWN_MASK = "[unknown]";
 
 /** A secret in the clear. It refuses to be serialised, so no path to a store, payload or log can leak one by accident. */
 export class Secret {
-  constructor(readonly value: Value) {}
+  readonly #inferred: boolean;
+
+  constructor(
+    readonly value: Value,
+    { inferred = false }: { inferred?: boolean } = {},
+  ) {
+    this.#inferred = inferred;
+  }
+
+  /**
+   * The mark is Stepwell's own, where Pulumi would have none. It is encrypted and redacted like any other, but kept from
+   * plugins and hooks: a mark changes a value's shape on the wire, and they may not expect one in that place.
+   */
+  get inferred(): boolean {
+    return this.#inferred;
+  }
 
   toJSON(): never {
     throw new Error("a secret must be sealed or masked before it is serialised");
@@ -59,15 +74,33 @@ export function isSigned(value: Value | undefined, kind: keyof typeof Signature)
   return isObject(value) && value[SIGNATURE_KEY] === Signature[kind];
 }
 
+/** Marks a value as a program or a provider does. A mark that was only inferred no longer is. */
 export function makeSecret(value: Value): Secret {
-  return value instanceof Secret ? value : new Secret(value);
+  if (!(value instanceof Secret)) return new Secret(value);
+  return value.inferred ? new Secret(value.value) : value;
+}
+
+/** Gives a value an inferred mark, unless it has a mark already. */
+export function inferSecret(value: Value): Secret {
+  return value instanceof Secret ? value : new Secret(value, { inferred: true });
+}
+
+export function isExplicitSecret(value: Value | undefined): boolean {
+  return value instanceof Secret && !value.inferred;
+}
+
+/** The properties with only the marks that they would have in Pulumi. */
+export function withoutInferredMarks(props: Props): Props {
+  const unmark = (item: Value): Value | undefined =>
+    item instanceof Secret && item.inferred ? rewrite(item.value, unmark) : undefined;
+  return containsSecret(props) ? rewriteProps(props, unmark) : props;
 }
 
 /** Copies a value from the outside in. Where `replace` returns something, that stands and is not entered. */
 export function rewrite(value: Value, replace: (value: Value) => Value | undefined): Value {
   const replacement = replace(value);
   if (replacement !== undefined) return replacement;
-  if (value instanceof Secret) return new Secret(rewrite(value.value, replace));
+  if (value instanceof Secret) return new Secret(rewrite(value.value, replace), { inferred: value.inferred });
   if (Array.isArray(value)) return value.map((item) => rewrite(item, replace));
   return isObject(value) ? rewriteProps(value, replace) : value;
 }

@@ -13,6 +13,7 @@ import {
   Signature,
   UNKNOWN,
   type Value,
+  withoutInferredMarks,
 } from "../model/value.ts";
 import { type Caller, Connection, RpcError } from "./rpc.ts";
 import {
@@ -115,7 +116,7 @@ function asOutput(value: Value): Value | undefined {
 }
 
 function forHook(props: Props | undefined): ReturnType<typeof encodeProps> | undefined {
-  return props && encodeProps(props, { ...ACCEPTS_ALL, outputs: false });
+  return props && encodeProps(withoutInferredMarks(props), { ...ACCEPTS_ALL, outputs: false });
 }
 
 function describe<T extends pb.ResourceHookRequest | pb.ErrorHookRequest>(request: T, args: HookArguments): T {

@@ -29,8 +29,10 @@ function writing(field: "ciphertext" | "plaintext", cipher: Cipher): Conversion 
   return converting(
     (value) => value instanceof Secret,
     (secret) => {
-      const held = writing(field, INSIDE_A_SECRET)((secret as Secret).value);
-      return { [SIGNATURE_KEY]: Signature.secret, [field]: cipher.encrypt(JSON.stringify(held)) };
+      const { value, inferred } = secret as Secret;
+      const text = cipher.encrypt(JSON.stringify(writing(field, INSIDE_A_SECRET)(value)));
+      // Pulumi ignores the field `inferred`.
+      return { [SIGNATURE_KEY]: Signature.secret, [field]: text, ...(inferred && { inferred }) };
     },
   );
 }
@@ -48,9 +50,9 @@ export function opening(cipher: Cipher): Conversion {
   return converting(
     (value) => isSigned(value, "secret"),
     (sealed) => {
-      const { ciphertext, plaintext } = sealed as Props;
+      const { ciphertext, plaintext, inferred } = sealed as Props;
       const text = typeof ciphertext === "string" ? cipher.decrypt(ciphertext) : plaintext;
-      return new Secret(opening(INSIDE_A_SECRET)(parseSecret(text)));
+      return new Secret(opening(INSIDE_A_SECRET)(parseSecret(text)), { inferred: inferred === true });
     },
   );
 }

@@ -82,6 +82,16 @@ it("encrypts what the state has in the clear, with no change to show or make", a
   expect(world.outputs).toEqual({ url });
 });
 
+it("encrypts an unchanged resource's output that repeats a config value which has become secret", async () => {
+  const world = new World();
+  world.config = { "shop:token": "the-token" };
+  world.cloud.override.create = async (_, usual) => ({ ...(await usual()), outputs: { link: "db://the-token" } });
+  await world.deploy(withInputs({}));
+  world.config = { "shop:token": new Secret("the-token") };
+  await world.deploy(withInputs({}), { expectNoChanges: true });
+  expect(world.entry("app").outputs).toEqual({ link: new Secret("db://the-token") });
+});
+
 it("knows the parts of a structured secret, numbers among them", async () => {
   const world = worldWith(JSON.stringify({ users: [{ password: PASSWORD, pin: 40404040 }] }));
   await world.deploy(withInputs({ login: `ann:${PASSWORD}`, pin: 40404040, size: 4 }));

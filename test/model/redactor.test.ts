@@ -26,6 +26,12 @@ function knowing(...secrets: string[]): Redactor {
   return redactor;
 }
 
+it("finds a secret with an escape of its own, which an encoder has left as it is", () => {
+  const url = new URL("https://ann@host");
+  url.password = "50%41 off";
+  expect(knowing("50%41 off").redact(url.href)).toBe("https://ann:[secret]@host/");
+});
+
 const AWKWARD = "p<w&\"d' \\é😀\x1b/+";
 
 it.each<[string, string]>([

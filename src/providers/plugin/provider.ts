@@ -16,7 +16,7 @@ import type {
   UpdateRequest,
 } from "../../engine/provider.ts";
 import { messageOf, UserError } from "../../model/errors.ts";
-import { containsUnknown, type Props } from "../../model/value.ts";
+import { containsUnknown, type Props, withoutInferredMarks } from "../../model/value.ts";
 import { decodeFailures, defined } from "../../protocol/fields.ts";
 import type { PluginProcess } from "../../protocol/plugin-process.ts";
 import { RpcError } from "../../protocol/rpc.ts";
@@ -87,7 +87,7 @@ export class PluginProvider implements Provider {
       .setNews(encodeProps(news, ACCEPTS_NONE));
     const response = await this.#client.askIfAble(service.checkConfig, request);
     if (!response) return { inputs: news, failures: [] };
-    const inputs = markSecrets(decodeProps(response.getInputs()), news);
+    const inputs = markSecrets(decodeProps(response.getInputs()), withoutInferredMarks(news));
     return { inputs, failures: decodeFailures(response.getFailuresList()) };
   }
 
@@ -97,7 +97,7 @@ export class PluginProvider implements Provider {
   }
 
   async configure({ urn, id, inputs }: Request<"configure">): Promise<void> {
-    const reply = await this.#client.ask(service.configure, encodeConfigure(urn, id, inputs));
+    const reply = await this.#client.ask(service.configure, encodeConfigure(urn, id, withoutInferredMarks(inputs)));
     if (this.#greeted) return;
     this.#previews = reply.getSupportspreview();
     this.#accepts = {
@@ -209,13 +209,14 @@ export class PluginProvider implements Provider {
   }
 
   #encode(props: Props): Struct {
-    return encodeProps(props, { ...this.#accepts, outputs: false });
+    return encodeFor(this.#accepts, props);
   }
 
   /** `sources` are what the plugin was given, whose secret marks it may never have seen. */
   #decode(struct: Struct | undefined, ...sources: (Props | undefined)[]): Props {
     const props = decodeProps(struct);
-    return this.#accepts.secrets ? props : sources.reduce<Props>(markSecrets, props);
+    if (this.#accepts.secrets) return props;
+    return sources.reduce<Props>((marked, source = {}) => markSecrets(marked, withoutInferredMarks(source)), props);
   }
 
   async #failure(error: RpcError, method: { path: string }): Promise<Outcome> {
@@ -256,8 +257,12 @@ function reasonsOf(error: RpcError): string[] {
   return reasons.length > 0 ? reasons : [describeRefusal(error)];
 }
 
+function encodeFor(accepts: Accepts, props: Props): Struct {
+  return encodeProps(withoutInferredMarks(props), { ...accepts, outputs: false });
+}
+
 function encodeDiff(diff: DiffRequest, accepts: Accepts): pb.DiffRequest {
-  const encode = (props: Props): Struct => encodeProps(elideAssets(props), { ...accepts, outputs: false });
+  const encode = (props: Props): Struct => encodeFor(accepts, elideAssets(props));
   return about(new pb.DiffRequest(), diff.urn)
     .setId(diff.id)
     .setOldInputs(encode(diff.oldInputs))
