@@ -1,5 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { type DeploymentId, stackIdSchema } from "../../src/model/stack.ts";
+import { stackView } from "../../src/orchestrator/admin/stack-view.ts";
 import { cancel } from "../../src/orchestrator/cancel.ts";
 import { submit } from "../../src/orchestrator/submit.ts";
 import { sweep } from "../../src/orchestrator/sweep.ts";
@@ -294,4 +295,17 @@ describe("a cancel", () => {
     await stop(world, id, false);
     expect([(await world.ended(id)).status, world.names.length]).toEqual(["cancelled", 1]);
   });
+});
+
+it("shows no holder of the lock from the moment that a deployment awaits approval", async () => {
+  const world = new World();
+  world.settings = { approval: "always" };
+  suspendAt(world, /^finish table.put deployment/, "after");
+  const { id } = await world.submit("up", chain(["db"]));
+  await world.time.pass(10_000);
+  const stack = await getStack(world.store, world.stack);
+  const view = await stackView(world.store, stack);
+  expect(stack.lock?.holder, "the lock is yet to be freed").toBe(id);
+  expect(view.awaitingApproval).toMatchObject([{ id }]);
+  expect(view.lockHolder).toBeUndefined();
 });

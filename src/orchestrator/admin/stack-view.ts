@@ -84,7 +84,9 @@ async function viewer(store: Store, stacks: Stack[]): Promise<(stack: Stack) => 
       const found = wanted && byId.get(wanted);
       return found && { ...found, stack: id };
     };
-    const lockHolder = find(stack.lock?.holder);
+    const holder = find(stack.lock?.holder);
+    // It begins to await approval before it frees the lock, and from then on anyone may take that from it.
+    const lockHolder = holder?.status === "awaiting-approval" ? undefined : holder;
     const inLine = [stack.lock?.holder ?? [], stack.queue].flat();
     // A deployment has an error before it has ended only if damage keeps it from committing.
     const needsRepair = !!lockHolder?.error || inLine.some((other) => damaged.has(deploymentKey(other).pk));
