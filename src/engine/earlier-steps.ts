@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { PendingOperation } from "../model/snapshot.ts";
 import { urnSchema } from "../model/urn.ts";
 import type { StepResult } from "./journal.ts";
 
@@ -22,6 +23,20 @@ export interface StepActivity {
   accepted: boolean;
   /** The latest time at which its call can have been cut off. */
   cutOffAt: number;
+}
+
+/** How long the cloud gets to show what a call has done, after the call was cut off. */
+const SHOWS_WITHIN_MS = 5 * 60_000;
+
+/** For how many more minutes the cloud may be going on with a pending create or delete whose call was cut off. */
+export function minutesInDoubt(
+  { type, resource, stepwell }: PendingOperation,
+  { cutOffAt }: StepActivity,
+  now: number,
+): number {
+  const timeout = resource.customTimeouts?.[type === "creating" ? "create" : "delete"] ?? 0;
+  const timeoutAt = (stepwell?.attempt.issuedAt ?? 0) + timeout * 1000;
+  return Math.max(0, Math.ceil((Math.max(cutOffAt + SHOWS_WITHIN_MS, timeoutAt) - now) / 60_000));
 }
 
 /** What this stack's earlier deployments have recorded of the steps that they left pending. */

@@ -3,15 +3,13 @@ import { UserError } from "../model/errors.ts";
 import type { Resource } from "../model/resource.ts";
 import type { PendingOperation } from "../model/snapshot.ts";
 import { own } from "../model/value.ts";
+import { minutesInDoubt } from "./earlier-steps.ts";
 import { resulting } from "./fold.ts";
 import { lookUp } from "./look-up.ts";
 import type { ReadResult } from "./provider.ts";
 import { stopWatching, watchForResult } from "./resolved-creates.ts";
 import type { Run } from "./run.ts";
-import { canResume, replacedBy } from "./settle.ts";
-
-/** How long the cloud gets to show what a call has made, after the call was cut off. */
-const SHOWS_WITHIN_MS = 5 * 60_000;
+import { canResume, PROTECTED_SINCE, replacedBy, replacesProtected } from "./settle.ts";
 
 /** A person's decision on a pending create: adopt the resource with this id, or with none forget the attempt. */
 export async function resolvePending(run: Run, { urn, id, force }: NonNullable<Options["resolve"]>): Promise<void> {
@@ -25,6 +23,7 @@ export async function resolvePending(run: Run, { urn, id, force }: NonNullable<O
     throw new UserError(`No create of ${urn} is pending. \`stepwell preview\` lists those that are.`);
   }
   if (id === undefined && !force) await checkNotUnderWay(run, pending);
+  if (id !== undefined && replacesProtected(run, pending)) throw new UserError(PROTECTED_SINCE);
   const adopted = id === undefined ? undefined : await readToAdopt(run, pending.resource, id);
   await watchForResult(run, pending, adopted?.id);
   const replaces = replacedBy(run, pending);
@@ -34,20 +33,21 @@ export async function resolvePending(run: Run, { urn, id, force }: NonNullable<O
 }
 
 /** That a person sees nothing in the cloud proves nothing while the create may still take effect. */
-async function checkNotUnderWay({ effects }: Run, { resource, stepwell }: PendingOperation): Promise<void> {
-  const activity = stepwell && (await effects.earlier.activityOf(stepwell));
-  if (!activity) return;
+async function checkNotUnderWay({ effects }: Run, pending: PendingOperation): Promise<void> {
+  const { resource, stepwell, guessed } = pending;
   const refuse = (reason: string): never => {
     const override = "If you are sure that nothing will be made, add --force.";
     throw new UserError(`The create of ${resource.urn} may still be under way: ${reason}. ${override}`, "conflict");
   };
+  if (guessed) refuse("its part of the journal was damaged, so there is no telling whether its worker has ended");
+  const activity = stepwell && (await effects.earlier.activityOf(stepwell));
+  if (!activity) return;
   if (activity.workerAlive)
     refuse(
       `the worker of deployment ${stepwell.deployment} is running or suspended. Wait for its result, or end its process`,
     );
   if (activity.accepted) refuse("the cloud has accepted it. The next up or destroy sees it to its end");
-  const timeoutAt = stepwell.attempt.issuedAt + (resource.customTimeouts?.create ?? 0) * 1000;
-  const minutes = Math.ceil((Math.max(activity.cutOffAt + SHOWS_WITHIN_MS, timeoutAt) - effects.now()) / 60_000);
+  const minutes = minutesInDoubt(pending, activity, effects.now());
   if (minutes > 0)
     refuse(`its call was cut off, and the cloud may be going on with it. Look in the cloud again in ${minutes} min`);
 }
@@ -77,14 +77,32 @@ async function readToAdopt(run: Run, goal: Resource, id: string): Promise<Resour
 
 /**
  * Reads by the id alone, as an import does: a bridged provider takes any state for a refresh, and would look for the
- * id inside that state.
+ * id inside that state. A provider that cannot import gets the create's inputs for the state.
  */
 async function readCreated(run: Run, goal: Resource, id: string): Promise<ReadResult | undefined> {
   const { inputs = {} } = goal;
-  // A dynamic provider cannot import, because its own code reaches it as a property of the state.
-  if (own(inputs, "__provider") !== undefined) return lookUp(run, goal, { id, inputs, outputs: inputs });
+  const readWithState = (): Promise<ReadResult | undefined> => lookUp(run, goal, { id, inputs, outputs: inputs });
+  // A dynamic provider's own code reaches it as a property of the state.
+  if (own(inputs, "__provider") !== undefined) return readWithState();
   // Without the inputs, the built-in provider would take AWS's defaults for the program's, and later remove them.
-  return lookUp(run, goal, (await canResume(run, goal)) ? { id, inputs } : { id });
+  if (await canResume(run, goal)) return lookUp(run, goal, { id, inputs });
+
+  const byId = lookUp(run, goal, { id });
+  const canImport = await byId.then((found) => !found || !!found.inputs).catch(unlessUnexpected);
+  const withState = canImport ? undefined : await readWithState().catch(unlessUnexpected);
+  if (!withState) return byId;
+  const doubt = "It may not have checked the id, and some outputs may be missing.";
+  run.log(
+    "warning",
+    `The provider cannot import this resource, so it was given the create's inputs. ${doubt}`,
+    goal.urn,
+  );
+  return withState;
+}
+
+function unlessUnexpected(error: unknown): undefined {
+  if (error instanceof UserError) return undefined;
+  throw error;
 }
 
 function checkUnmanaged({ state }: Run, goal: Resource, id: string): void {
@@ -98,5 +116,8 @@ function checkUnmanaged({ state }: Run, goal: Resource, id: string): void {
     .slots()
     .map((slot) => state.get(slot))
     .find(managesIt);
-  if (owner) throw new UserError(`The state already has "${id}", as ${owner.urn}. Give the id of the new resource.`);
+  if (!owner) return;
+  const sameId = " If a replacement of this type keeps its id, use --discard and set `deleteBeforeReplace`.";
+  const remedy = `Give the id of the new resource.${owner.urn === goal.urn ? sameId : ""}`;
+  throw new UserError(`The state already has "${id}", as ${owner.urn}. ${remedy}`);
 }

@@ -7,10 +7,10 @@ import type { Urn } from "../model/urn.ts";
 import { UNKNOWN } from "../model/value.ts";
 import { describeProps } from "./describe.ts";
 import { attempting, execute, type Intent } from "./execute.ts";
-import type { Slot } from "./journal.ts";
+import type { Removal, Slot } from "./journal.ts";
 import { resolveCommand } from "./resolved-creates.ts";
 import type { Run } from "./run.ts";
-import { type Resumable, removalOf, replacedBy, slotOf } from "./settle.ts";
+import { PROTECTED_SINCE, type Resumable, removalOf, replacedBy, replacesProtected, slotOf } from "./settle.ts";
 
 /** Lets targets name the resources of pending operations, which the state may not have under that URN. */
 export function offerPending(run: Run): void {
@@ -51,7 +51,8 @@ export async function resumePending(run: Run, operations: Resumable[]): Promise<
     const intent = intentOf(run, operation);
     try {
       if (!targeted) throw untargetedCreate(run, resource.urn);
-      checkProtection(run, intent);
+      if (replacesProtected(run, operation.pending)) throw new UserError(PROTECTED_SINCE);
+      if (intent.action === "delete") checkProtection(run, intent);
       run.plan.admit(intent.op, resource.urn, intent.action === "delete" ? undefined : resource.inputs);
       intents.push(intent);
     } catch (error) {
@@ -82,22 +83,13 @@ function untargetedCreate(run: Run, urn: Urn): UserError {
   return new UserError(`An earlier deployment was creating this resource, which is not targeted. ${remedy}`);
 }
 
-/** Protection may have been given since the operation began. */
-function checkProtection({ state }: Run, intent: Intent): void {
-  const unprotect = "run `stepwell state unprotect` with its URN";
-  if (intent.action === "delete") {
-    const going = [intent, ...(intent.takes ?? [])].map(({ slot }) => state.get(slot));
-    const guarded = going.find((entry) => entry.protect && !entry.delete && !entry.pendingReplacement);
-    if (!guarded) return;
-    const remedy = `Run this again once that delete has ended, or ${unprotect}.`;
-    throw new UserError(`${guarded.urn} is protected, but an earlier deployment's delete is under way. ${remedy}`);
-  }
-  const old = intent.action === "create" ? state.find(intent.replaces) : undefined;
-  if (old?.protect && intent.resource.protect && !old.pendingReplacement) {
-    throw new UserError(
-      `It is protected, but an earlier deployment was replacing it. To go on with that, ${unprotect}.`,
-    );
-  }
+/** Protection may have been given since the delete began. */
+function checkProtection({ state }: Run, removal: Removal): void {
+  const going = [removal, ...(removal.takes ?? [])].map(({ slot }) => state.get(slot));
+  const guarded = going.find((entry) => entry.protect && !entry.delete && !entry.pendingReplacement);
+  if (!guarded) return;
+  const remedy = "Run this again once that delete has ended, or run `stepwell state unprotect` with its URN.";
+  throw new UserError(`${guarded.urn} is protected, but an earlier deployment's delete is under way. ${remedy}`);
 }
 
 async function resume(run: Run, intent: Intent): Promise<void> {

@@ -47,7 +47,10 @@ export function withPendingSteps(snapshot: Snapshot, { steps, results, lost }: U
     folded.complete(unplaced, { status: "unknown", message: "its journal could not be folded" });
   }
   const result = folded.snapshot();
-  const guessed = lost.flatMap((step) => pendingFor(result.resources, step));
+  // A lost step may have resumed an operation that is pending already.
+  const isNew = ({ type, resource: { urn, id } }: PendingOperation): boolean =>
+    !snapshot.pending_operations.some((it) => it.type === type && it.resource.urn === urn && it.resource.id === id);
+  const guessed = lost.flatMap((step) => pendingFor(result.resources, step)).filter(isNew);
   const salvaged = { ...result, pending_operations: [...result.pending_operations, ...guessed] };
   return sparingReusedIds(salvaged, steps, results);
 }
@@ -92,5 +95,5 @@ function pendingFor(resources: Resource[], { urn, action, providerUnknown }: Los
   // A wrong guess would look for the resource in another region or account, and the next up would replace it.
   const certain = only && !another && isDefaultProvider(only.urn) && !providerUnknown;
   const provider = certain ? formatProviderRef(only.urn, only.id ?? "") : undefined;
-  return [{ type: "creating", resource: { urn, type, custom: true, provider } }];
+  return [{ type: "creating", resource: { urn, type, custom: true, provider }, guessed: true }];
 }

@@ -3,6 +3,7 @@ import { type Resource, referencesOf } from "../model/resource.ts";
 import { type Attempt, type PendingOperation, worksOn } from "../model/snapshot.ts";
 import { isProviderType, type Urn } from "../model/urn.ts";
 import { displayed } from "./describe.ts";
+import { minutesInDoubt } from "./earlier-steps.ts";
 import { attempting } from "./execute.ts";
 import { resulting } from "./fold.ts";
 import type { Removal, Slot, StepResult } from "./journal.ts";
@@ -10,6 +11,9 @@ import { standsBefore } from "./order.ts";
 import { reread } from "./refresh.ts";
 import { resolveCommand } from "./resolved-creates.ts";
 import type { Run } from "./run.ts";
+
+export const PROTECTED_SINCE =
+  "It is protected, but an earlier deployment was replacing it. To go on with that, run `stepwell state unprotect` with its URN.";
 
 /** A pending operation that its provider can go on with. `slot` is the entry that an update or delete works on. */
 export interface Resumable {
@@ -52,20 +56,33 @@ async function settle(run: Run, index: number, pending: PendingOperation): Promi
   if (!mutating || (type !== "creating" && slot === undefined)) return done();
 
   const late = stepwell && (await run.effects.earlier.resultOf(stepwell));
+  if (late && "id" in late && replacesProtected(run, pending)) {
+    run.log("warning", `${PROTECTED_SINCE} The replacement exists, with the id "${late.id}".`, resource.urn);
+    return undefined;
+  }
   if (late && late.status !== "unknown") {
     recordLate(run, pending, slot, late);
     return done();
   }
   const attempt = stepwell && { ...stepwell.attempt, progress: late?.progress ?? stepwell.attempt.progress };
-  const resumable = attempt && (await canResume(run, resource)) ? { index, pending, slot, attempt } : undefined;
-  if (slot === undefined) return resumable;
+  const ifResumable = async (): Promise<Resumable | undefined> =>
+    attempt && (await canResume(run, resource)) ? { index, pending, slot, attempt } : undefined;
+  // A person must be able to discard a create whose plugin no longer loads.
+  if (slot === undefined) return run.job.action === "resolve" ? undefined : ifResumable();
   const updating = type === "updating";
   try {
     // Asked before the provider is: once the worker is dead, no delete can begin after the provider has answered.
-    const mayYetDelete = !updating && stepwell && (await run.effects.earlier.activityOf(stepwell))?.workerAlive;
-    if (resumable && (updating || mayYetDelete || (await cloudIsDeleting(run, resumable)))) return resumable;
-    await settleByRead(run, pending, slot);
-    if (!mayYetDelete) done();
+    const activity = updating ? undefined : stepwell && (await run.effects.earlier.activityOf(stepwell));
+    const resumable = await ifResumable();
+    if (resumable && (updating || activity?.workerAlive || (await cloudIsDeleting(run, resumable)))) return resumable;
+    // A plugin cannot say whether the cloud is still at work on its delete.
+    const inDoubt =
+      activity && !resumable && (activity.workerAlive || minutesInDoubt(pending, activity, run.effects.now()) > 0);
+    const exists = await settleByRead(run, pending, slot);
+    if (!exists || !inDoubt) return done();
+    const message =
+      "That delete may still take effect. It stays pending, and the next deployment reads the resource again.";
+    run.log("warning", message, resource.urn);
   } catch (error) {
     goOnUnread(run, index, pending, slot, error);
   }
@@ -96,6 +113,12 @@ export function slotOf({ state }: Run, pending: PendingOperation): Slot | undefi
 /** The entry whose place a pending create takes. */
 export function replacedBy({ state }: Run, { resource, stepwell }: PendingOperation): Slot | undefined {
   return state.live(resource.urn) ?? (stepwell?.oldUrn && state.live(stepwell.oldUrn));
+}
+
+/** Whether a pending create replaces an entry that has been protected since. To take it in would have that one deleted. */
+export function replacesProtected(run: Run, pending: PendingOperation): boolean {
+  const old = pending.type === "creating" ? run.state.find(replacedBy(run, pending)) : undefined;
+  return !!old?.protect && !!pending.resource.protect && !old.pendingReplacement;
 }
 
 /** An entry that others still use stays, marked as deleted, so that they keep their place in the graph. */
@@ -146,7 +169,8 @@ function importedSince({ state }: Run, { resource, stepwell }: PendingOperation,
   });
 }
 
-async function settleByRead(run: Run, pending: PendingOperation, slot: Slot): Promise<void> {
+/** Returns whether the resource exists. */
+async function settleByRead(run: Run, pending: PendingOperation, slot: Slot): Promise<boolean> {
   const updating = pending.type === "updating";
   const found = await run.limit(() => reread(run, run.state.get(slot)));
   const old = run.state.get(slot);
@@ -163,6 +187,7 @@ async function settleByRead(run: Run, pending: PendingOperation, slot: Slot): Pr
     `An earlier ${updating ? "update" : "delete"} was interrupted. The resource was read: ${outcome}.`,
     old.urn,
   );
+  return !!found;
 }
 
 /**

@@ -33,6 +33,8 @@ const pendingFields = z.object({
     .optional(),
   /** Stepwell's own. A deployment went on without the outcome of this update, and marked its entry `updateAgain`. */
   overtaken: z.boolean().optional(),
+  /** Stepwell's own. A repair made this up from the events, so the step behind it is not known. */
+  guessed: z.boolean().optional(),
 });
 
 /** A provider call whose outcome is not known. */

@@ -218,3 +218,17 @@ it.each([THING, SLOW_THING])("replaces the guests of a %s whose renamed replacem
   await resolvePendingCreates(world);
   expect((await world.deploy(hosted("store", "b"))).mutations).toContain("create table");
 });
+
+it("keeps a plugin's delete pending while the cloud may still be at work on it", async () => {
+  const world = new World();
+  await world.deploy(chain(["db"]));
+  world.cloud.milliseconds = () => 45_000;
+  const { id } = await world.submit("destroy");
+  await untilCalled(world, "delete db-1");
+  await world.request((services) => cancel(services, id, { force: true, by: "tester" }));
+  await world.ended(id);
+  expect((await world.deploy(chain(["db"]))).warnings).toContain("may still take effect");
+  await world.time.pass(60_000);
+  expect((await world.deploy(chain(["db"]))).mutations).toEqual(["create db"]);
+  expect(world.snapshot.pending_operations).toEqual([]);
+});

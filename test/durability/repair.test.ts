@@ -16,7 +16,7 @@ import { deploymentKey } from "../../src/state/deployments.ts";
 import { sortable } from "../../src/state/records.ts";
 import { findStack, getStack, listStacks, updateStack } from "../../src/state/stacks.ts";
 import { PASSWORD } from "../support/lifecycle/invariants.ts";
-import type { Body } from "../support/lifecycle/program.ts";
+import { type Body, SLOW_THING } from "../support/lifecycle/program.ts";
 import { urn, World } from "../support/lifecycle/world.ts";
 import { damage } from "./retention-support.ts";
 import { chain, once, suspendAt } from "./support.ts";
@@ -66,7 +66,48 @@ async function* withEachRecordDamaged(
   }
 }
 
+/** Damages the part of a deployment's journal that has its first step. */
+async function damageFirstStep(world: World, id: DeploymentId): Promise<void> {
+  const groups = [...(world.installation.store.partitions.get(`journal#${id}`)?.values() ?? [])];
+  const { pk, sk } = groups.find(({ data }) => Buffer.from(data).includes('"kind":"step"')) ?? expect.unreachable();
+  await damage(world, { pk, sk });
+}
+
+it("does not say that nothing is lost when a snapshot is made again without a step's result", async () => {
+  const world = new World();
+  const { id } = await world.deploy(chain(["a", "b"]));
+  await loseHead(world);
+  await damage(world, { pk: `steps#${id}`, sk: sortable(0) });
+  expect((await repair(world))[0]).toContain("some steps now have no result");
+});
+
 describe("a damaged journal", () => {
+  it("lets a create that it has lost be discarded only by force, since its worker may be alive", async () => {
+    const world = new World();
+    await world.deploy(chain(["a"]));
+    const wake = suspendAt(world, /^step provider.create/, "before");
+    const { id } = await world.submit("up", chain(["a", "db"]));
+    await world.time.pass(10_000);
+    await damageFirstStep(world, id);
+    await repair(world);
+    const discard = await world.submit("resolve", undefined, { resolve: { urn: urn("db") } });
+    await world.time.pass(20_000);
+    wake();
+    expect((await world.ended(discard.id)).errors).toContain("may still be under way");
+    expect((await world.run("resolve", undefined, { resolve: { urn: urn("db"), force: true } })).errors).toBe("");
+  });
+
+  it("does not make a create that was being resumed pending a second time", async () => {
+    const world = new World();
+    const program = chain(["db"], {}, SLOW_THING);
+    world.cloud.fault("create db", "lost");
+    await world.up(program);
+    await damageFirstStep(world, await killedInFinish(world, program));
+    await repair(world);
+    await world.deploy(program);
+    expect(world.cloud.ids()).toEqual(["db-1"]);
+  });
+
   it("never has a replacement deleted for having the id of what it replaced", async () => {
     const zone =
       (name: number): Body =>

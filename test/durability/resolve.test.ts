@@ -1,5 +1,7 @@
 import { describe, expect, it } from "vitest";
+import { UserError } from "../../src/model/errors.ts";
 import { type Props, Secret } from "../../src/model/value.ts";
+import { editResources } from "../../src/orchestrator/admin/edit-resources.ts";
 import { cancel } from "../../src/orchestrator/cancel.ts";
 import { step } from "../../src/orchestrator/step.ts";
 import { PASSWORD } from "../support/lifecycle/invariants.ts";
@@ -41,6 +43,22 @@ describe("adopting a pending create", () => {
     const world = await lostCreate({ __provider: "code" });
     world.cloud.override.read = ({ id, outputs }) => outputs?.__provider && { id, outputs };
     expect((await resolve(world, "db-1")).errors).toBe("");
+  });
+
+  it.each<[string, () => object]>([
+    ["only echoes the state", () => ({ id: "db-1", outputs: {} })],
+    ["fails without a state", () => Promise.reject(new UserError("this type cannot be imported"))],
+  ])("gives the inputs for a state to a provider whose Read %s", async (_, withoutState) => {
+    const world = await lostCreate({ size: 1 });
+    world.cloud.override.read = ({ id, outputs }) => (outputs ? { id, outputs } : withoutState());
+    expect((await resolve(world, "db-1")).warnings).toContain("may not have checked the id");
+    expect(world.entry("db").outputs).toEqual({ size: 1 });
+  });
+
+  it("reports the failure of a Read by id, where one with a state finds nothing", async () => {
+    const world = await lostCreate({ size: 1 });
+    world.cloud.override.read = ({ outputs }) => (outputs ? undefined : Promise.reject(new UserError("throttled")));
+    expect((await resolve(world, "db-1")).errors).toBe("throttled");
   });
 
   it("refuses another spelling of an id that the state already has", async () => {
@@ -144,6 +162,39 @@ describe("discarding a create that may still be under way", () => {
     await world.time.pass(MINUTE);
     wake();
     expect((await world.ended(discard.id)).errors).toContain("is running or suspended");
+  });
+});
+
+describe("a pending replacement of a resource that has been protected since", () => {
+  async function edit(world: World, type: "protect" | "unprotect"): Promise<void> {
+    const stack = await world.look();
+    await world.request((services) => editResources(services, "admin", stack, { type, urns: [urn("db")] }));
+  }
+
+  it("is not adopted", async () => {
+    const world = new World();
+    await world.deploy(chain(["db"], { zone: "a" }));
+    world.cloud.fault("create db", "lost");
+    await world.up(chain(["db"], { zone: "b" }));
+    await edit(world, "protect");
+    expect((await resolve(world, "db-2")).errors).toContain("It is protected");
+    await edit(world, "unprotect");
+    expect((await resolve(world, "db-2")).errors).toBe("");
+  });
+
+  it("has its late result taken in only once it is unprotected", async () => {
+    const world = new World();
+    await world.deploy(chain(["db"], { zone: "a" }));
+    const wake = suspendAt(world, /^step provider.create/, "after");
+    await world.up(chain(["db"], { zone: "b" }));
+    await edit(world, "protect");
+    wake();
+    await world.time.pass(MINUTE);
+    const refused = await world.up(chain(["db"], { zone: "b" }));
+    expect(refused.mutations).toEqual([]);
+    expect(refused.warnings).toContain('The replacement exists, with the id "db-2"');
+    await edit(world, "unprotect");
+    expect((await world.deploy(chain(["db"], { zone: "b" }))).mutations).toEqual(["delete db-1"]);
   });
 });
 

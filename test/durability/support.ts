@@ -52,10 +52,11 @@ export async function resolvePendingCreates(world: World): Promise<number> {
   const creates = world.snapshot.pending_operations.filter(
     ({ type, resource }) => type === "creating" && !resource.type.startsWith("slow:"),
   );
-  for (const { resource, stepwell } of creates) {
+  for (const { resource, stepwell, guessed } of creates) {
     const decide = async (): Promise<string> => {
       const made = [...world.cloud.objects.values()].find(({ token }) => token === stepwell?.attempt.token);
-      return (await world.run("resolve", undefined, { resolve: { urn: resource.urn, id: made?.id } })).errors;
+      return (await world.run("resolve", undefined, { resolve: { urn: resource.urn, id: made?.id, force: guessed } }))
+        .errors;
     };
     const errors = await decide();
     const minutes = /again in (\d+) min/.exec(errors)?.[1];

@@ -38,8 +38,9 @@ export async function restoreHead(services: Services, stack: Stack, actor: strin
   const sealed = { ...underPresentName(snapshot, stack), secrets_providers: secrets };
   await replaceHead(services, edit, await writeSnapshot(services, edit, head.version + 1, sealed), secrets);
   await conclude(services, await passVerdict(services, edit.id, { status: "succeeded" }));
+  const whole = snapshot.pending_operations.length <= head.pending;
   const outcome = refolded
-    ? "It was made again from its journal, and nothing is lost."
+    ? `It was made again from its journal, ${whole ? "and nothing is lost" : "in which some steps now have no result"}.`
     : `The state is now that of version ${version}, and lacks what changed since. Check \`stepwell stack history\` and a preview, and import what is missing.`;
   const key = sameProvider(secrets, stack.secrets) ? "" : " The stack has that version's secrets provider again.";
   return [`The snapshot of version ${head.version} could not be read. ${outcome}${key}${keptAs(copy)}`];

@@ -103,8 +103,8 @@ async function converge(world: World, referee: Referee, last: Node[]): Promise<v
   await world.edit((state) => ({ ...state, resources: state.resources.map((r) => ({ ...r, protect: undefined })) }));
   const nodes = last.map((node) => ({ ...node, protect: undefined }));
   referee.brief(nodes, false);
-  // A delete that ended between a plan and its approval would make the plan stale.
-  await world.time.pass(60_000);
+  // A delete that was cut off stays pending until five minutes after its worker's time limit.
+  await world.time.pass(21 * 60_000);
   await deploy(world, nodes, { refresh: true });
   referee.checkBooks();
   referee.checkConverged(nodes);
