@@ -1,6 +1,6 @@
 import { mapReferences, RESOURCE_FIELDS, type Resource } from "../model/resource.ts";
 import { isProviderType } from "../model/urn.ts";
-import { equal, type Props, UNKNOWN } from "../model/value.ts";
+import { containsSecret, equal, type Props, UNKNOWN, withoutInferredMarks } from "../model/value.ts";
 import type { Decision } from "./decide.ts";
 import { deleteBeforeReplace } from "./delete-before-replace.ts";
 import { endWithoutStep } from "./due-hooks.ts";
@@ -70,9 +70,11 @@ function lendProvider({ run, lent }: Pass, slot: Slot, goal: Resource): void {
 function keep(pass: Pass, slot: Slot, resource: Resource): void {
   const { run } = pass;
   const op = counted("same", resource);
-  run.record(
-    sameEntry(run.state.get(slot), resource) ? { kind: "keep", op, slot } : { kind: "put", op, slot, resource },
-  );
+  const old = run.state.get(slot);
+  const explicit = (entry: Resource): Props => withoutInferredMarks(entry as Props);
+  const unchanged =
+    sameEntry(old, resource) && (!containsSecret(old as Props) || equal(explicit(old), explicit(resource)));
+  run.record(unchanged ? { kind: "keep", op, slot } : { kind: "put", op, slot, resource });
   run.show("same", resource, resource.custom ? "done" : "running");
   if (!resource.custom) pass.openComponents.set(resource.urn, { op: "same" });
 }

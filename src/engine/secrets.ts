@@ -76,8 +76,9 @@ export function markOutputs(resource: Resource, outputs: Props, former: (Props |
   const named = mapProps(outputs, (value, key) => (additionalSecretOutputs.includes(key) ? makeSecret(value) : null));
   return mapProps(markLike(outputs, inputs, [named, stored, ...former]), (value, key) => {
     if (additionalSecretOutputs.includes(key) || isExplicitSecret(own(inputs, key))) return makeSecret(value);
-    // An output that the provider made up, such as a password, stays secret when it is read again.
-    return Object.hasOwn(inputs, key) ? value : markByPlace(value, own(stored, key));
+    // An output stays secret when it is read again, unless it only repeats an input, whose marks then count.
+    const repeatsInput = Object.hasOwn(inputs, key) && sameButForMarks(value, inputs[key]);
+    return repeatsInput ? value : markByPlace(value, own(stored, key));
   });
 }
 

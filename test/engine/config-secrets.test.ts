@@ -92,6 +92,25 @@ it("encrypts an unchanged resource's output that repeats a config value which ha
   expect(world.entry("app").outputs).toEqual({ link: new Secret("db://the-token") });
 });
 
+it("keeps an output secret when it is read again, though the config no longer has its secret", async () => {
+  const world = worldWith(PASSWORD);
+  const outputsAt = (time: number): Props => ({ url: `${urlWith(PASSWORD)}&at=${time}` });
+  world.cloud.override.create = async (_, usual) => ({ ...(await usual()), outputs: outputsAt(1) });
+  world.cloud.override.read = ({ id }) => ({ id, outputs: outputsAt(2) });
+  await world.deploy(withInputs({ url: "https://db.test/" }));
+  world.config = { "shop:token": new Secret("the next token") };
+  await world.refresh();
+  expect(world.entry("app").outputs?.url).toBeInstanceOf(Secret);
+});
+
+it("stores a mark as the program's own, once the program sets what was inferred", async () => {
+  const world = worldWith(PASSWORD);
+  await world.deploy(withInputs({ token: PASSWORD }));
+  expect(world.entry("app").inputs?.token).toHaveProperty("inferred", true);
+  await world.deploy(withInputs({ token: new Secret(PASSWORD) }), { expectNoChanges: true });
+  expect(world.entry("app").inputs?.token).toHaveProperty("inferred", false);
+});
+
 it("knows the parts of a structured secret, numbers among them", async () => {
   const world = worldWith(JSON.stringify({ users: [{ password: PASSWORD, pin: 40404040 }] }));
   await world.deploy(withInputs({ login: `ann:${PASSWORD}`, pin: 40404040, size: 4 }));
