@@ -9,7 +9,7 @@ import { lookUp } from "./look-up.ts";
 import type { ReadResult } from "./provider.ts";
 import { stopWatching, watchForResult } from "./resolved-creates.ts";
 import type { Run } from "./run.ts";
-import { canResume, PROTECTED_SINCE, replacedBy, replacesProtected } from "./settle.ts";
+import { canResume, protectionAgainst, replacedBy } from "./settle.ts";
 
 /** A person's decision on a pending create: adopt the resource with this id, or with none forget the attempt. */
 export async function resolvePending(run: Run, { urn, id, force }: NonNullable<Options["resolve"]>): Promise<void> {
@@ -23,8 +23,9 @@ export async function resolvePending(run: Run, { urn, id, force }: NonNullable<O
     throw new UserError(`No create of ${urn} is pending. \`stepwell preview\` lists those that are.`);
   }
   if (id === undefined && !force) await checkNotUnderWay(run, pending);
-  if (id !== undefined && replacesProtected(run, pending)) throw new UserError(PROTECTED_SINCE);
-  const adopted = id === undefined ? undefined : await readToAdopt(run, pending.resource, id);
+  const protection = id === undefined ? undefined : protectionAgainst(run, pending);
+  if (protection) throw new UserError(protection);
+  const adopted = id === undefined ? undefined : await readToAdopt(run, pending.resource, id, force);
   await watchForResult(run, pending, adopted?.id);
   const replaces = replacedBy(run, pending);
   if (adopted) run.record({ kind: "adopt", op: "import", slot: run.newSlot(), resource: adopted, replaces });
@@ -52,13 +53,13 @@ async function checkNotUnderWay({ effects }: Run, pending: PendingOperation): Pr
     refuse(`its call was cut off, and the cloud may be going on with it. Look in the cloud again in ${minutes} min`);
 }
 
-async function readToAdopt(run: Run, goal: Resource, id: string): Promise<Resource> {
+async function readToAdopt(run: Run, goal: Resource, id: string, force = false): Promise<Resource> {
   if (!goal.provider) {
     const remedy = "Use --discard, and before the next up adopt the resource with `stepwell import`.";
     throw new UserError(`It is not known which provider was creating ${goal.urn}, so it cannot be read. ${remedy}`);
   }
   checkUnmanaged(run, goal, id);
-  const found = await readCreated(run, goal, id);
+  const found = await readCreated(run, goal, id, force);
   if (!found) {
     const advice = "Give the id that an import of this type takes. Use --discard only if none was made.";
     throw new UserError(`There is no ${goal.type} with the id "${id}". ${advice}`);
@@ -79,7 +80,7 @@ async function readToAdopt(run: Run, goal: Resource, id: string): Promise<Resour
  * Reads by the id alone, as an import does: a bridged provider takes any state for a refresh, and would look for the
  * id inside that state. A provider that cannot import gets the create's inputs for the state.
  */
-async function readCreated(run: Run, goal: Resource, id: string): Promise<ReadResult | undefined> {
+async function readCreated(run: Run, goal: Resource, id: string, force: boolean): Promise<ReadResult | undefined> {
   const { inputs = {} } = goal;
   const readWithState = (): Promise<ReadResult | undefined> => lookUp(run, goal, { id, inputs, outputs: inputs });
   // A dynamic provider's own code reaches it as a property of the state.
@@ -87,22 +88,21 @@ async function readCreated(run: Run, goal: Resource, id: string): Promise<ReadRe
   // Without the inputs, the built-in provider would take AWS's defaults for the program's, and later remove them.
   if (await canResume(run, goal)) return lookUp(run, goal, { id, inputs });
 
-  const byId = lookUp(run, goal, { id });
-  const canImport = await byId.then((found) => !found || !!found.inputs).catch(unlessUnexpected);
-  const withState = canImport ? undefined : await readWithState().catch(unlessUnexpected);
-  if (!withState) return byId;
-  const doubt = "It may not have checked the id, and some outputs may be missing.";
-  run.log(
-    "warning",
-    `The provider cannot import this resource, so it was given the create's inputs. ${doubt}`,
-    goal.urn,
-  );
-  return withState;
-}
-
-function unlessUnexpected(error: unknown): undefined {
-  if (error instanceof UserError) return undefined;
-  throw error;
+  const byId = await lookUp(run, goal, { id }).catch((error: unknown) => {
+    if (!(error instanceof UserError)) throw error;
+    const remedy = "Check the id. If this type cannot be imported at all, add --force.";
+    return new UserError(`${error.message}\n${remedy}`, error.code);
+  });
+  // An error may only mean that the id is wrong, and a Read with a state could then make up a resource.
+  const cannotImport = byId instanceof UserError ? force : byId && !byId.inputs;
+  const withState = cannotImport ? await readWithState() : undefined;
+  if (withState?.id === id) {
+    const doubt = "It may not have checked the id, and some outputs may be missing.";
+    run.log("warning", `The provider did not import it, so it was given the create's inputs. ${doubt}`, goal.urn);
+    return withState;
+  }
+  if (byId instanceof UserError) throw byId;
+  return byId;
 }
 
 function checkUnmanaged({ state }: Run, goal: Resource, id: string): void {

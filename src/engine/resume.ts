@@ -10,7 +10,10 @@ import { attempting, execute, type Intent } from "./execute.ts";
 import type { Removal, Slot } from "./journal.ts";
 import { resolveCommand } from "./resolved-creates.ts";
 import type { Run } from "./run.ts";
-import { PROTECTED_SINCE, type Resumable, removalOf, replacedBy, replacesProtected, slotOf } from "./settle.ts";
+import { protectionAgainst, type Resumable, removalOf, replacedBy, slotOf } from "./settle.ts";
+
+/** The note on the events of a resumed operation. */
+export const RESUMED = "resumed";
 
 /** Lets targets name the resources of pending operations, which the state may not have under that URN. */
 export function offerPending(run: Run): void {
@@ -51,7 +54,8 @@ export async function resumePending(run: Run, operations: Resumable[]): Promise<
     const intent = intentOf(run, operation);
     try {
       if (!targeted) throw untargetedCreate(run, resource.urn);
-      if (replacesProtected(run, operation.pending)) throw new UserError(PROTECTED_SINCE);
+      const protection = protectionAgainst(run, operation.pending);
+      if (protection) throw new UserError(protection);
       if (intent.action === "delete") checkProtection(run, intent);
       run.plan.admit(intent.op, resource.urn, intent.action === "delete" ? undefined : resource.inputs);
       intents.push(intent);
@@ -96,7 +100,7 @@ async function resume(run: Run, intent: Intent): Promise<void> {
   const { inputs = {}, hideDiff } = intent.resource;
   const before = intent.action === "update" ? intent.old.inputs : undefined;
   const diff = intent.action === "delete" ? undefined : describeProps(before ?? {}, inputs, hideDiff);
-  await execute(run, intent, { note: "resumed", diff });
+  await execute(run, intent, { note: RESUMED, diff });
   // The rest of the preview takes this entry for one that exists, and so asks for its id.
   const foretold = run.preview && intent.action === "create" && run.state.find(intent.slot);
   if (foretold) run.record({ kind: "amend", slot: intent.slot, resource: { ...foretold, id: foretold.id ?? UNKNOWN } });

@@ -47,10 +47,7 @@ export function withPendingSteps(snapshot: Snapshot, { steps, results, lost }: U
     folded.complete(unplaced, { status: "unknown", message: "its journal could not be folded" });
   }
   const result = folded.snapshot();
-  // A lost step may have resumed an operation that is pending already.
-  const isNew = ({ type, resource: { urn, id } }: PendingOperation): boolean =>
-    !snapshot.pending_operations.some((it) => it.type === type && it.resource.urn === urn && it.resource.id === id);
-  const guessed = lost.flatMap((step) => pendingFor(result.resources, step)).filter(isNew);
+  const guessed = lost.flatMap((step) => pendingFor(result.resources, step));
   const salvaged = { ...result, pending_operations: [...result.pending_operations, ...guessed] };
   return sparingReusedIds(salvaged, steps, results);
 }

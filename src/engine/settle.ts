@@ -12,9 +12,6 @@ import { reread } from "./refresh.ts";
 import { resolveCommand } from "./resolved-creates.ts";
 import type { Run } from "./run.ts";
 
-export const PROTECTED_SINCE =
-  "It is protected, but an earlier deployment was replacing it. To go on with that, run `stepwell state unprotect` with its URN.";
-
 /** A pending operation that its provider can go on with. `slot` is the entry that an update or delete works on. */
 export interface Resumable {
   index: number;
@@ -56,8 +53,9 @@ async function settle(run: Run, index: number, pending: PendingOperation): Promi
   if (!mutating || (type !== "creating" && slot === undefined)) return done();
 
   const late = stepwell && (await run.effects.earlier.resultOf(stepwell));
-  if (late && "id" in late && replacesProtected(run, pending)) {
-    run.log("warning", `${PROTECTED_SINCE} The replacement exists, with the id "${late.id}".`, resource.urn);
+  const protection = protectionAgainst(run, pending);
+  if (protection && late && "id" in late && !importedSince(run, pending, late.id)) {
+    run.log("warning", `The replacement exists, with the id "${late.id}". ${protection}`, resource.urn);
     return undefined;
   }
   if (late && late.status !== "unknown") {
@@ -76,12 +74,11 @@ async function settle(run: Run, index: number, pending: PendingOperation): Promi
     const resumable = await ifResumable();
     if (resumable && (updating || activity?.workerAlive || (await cloudIsDeleting(run, resumable)))) return resumable;
     // A plugin cannot say whether the cloud is still at work on its delete.
-    const inDoubt =
-      activity && !resumable && (activity.workerAlive || minutesInDoubt(pending, activity, run.effects.now()) > 0);
+    const minutes = activity && !resumable ? minutesInDoubt(pending, activity, run.effects.now()) : 0;
     const exists = await settleByRead(run, pending, slot);
-    if (!exists || !inDoubt) return done();
-    const message =
-      "That delete may still take effect. It stays pending, and the next deployment reads the resource again.";
+    if (!exists || (minutes === 0 && !activity?.workerAlive)) return done();
+    const wait = activity?.workerAlive ? "until its worker has ended" : `for ${minutes} min`;
+    const message = `That delete may still take effect. It stays pending ${wait}, and each deployment reads the resource again.`;
     run.log("warning", message, resource.urn);
   } catch (error) {
     goOnUnread(run, index, pending, slot, error);
@@ -115,10 +112,12 @@ export function replacedBy({ state }: Run, { resource, stepwell }: PendingOperat
   return state.live(resource.urn) ?? (stepwell?.oldUrn && state.live(stepwell.oldUrn));
 }
 
-/** Whether a pending create replaces an entry that has been protected since. To take it in would have that one deleted. */
-export function replacesProtected(run: Run, pending: PendingOperation): boolean {
+/** Says why a pending create cannot be taken in, if the entry that it replaces has been protected since. */
+export function protectionAgainst(run: Run, pending: PendingOperation): string | undefined {
   const old = pending.type === "creating" ? run.state.find(replacedBy(run, pending)) : undefined;
-  return !!old?.protect && !!pending.resource.protect && !old.pendingReplacement;
+  if (!old?.protect || !pending.resource.protect || old.pendingReplacement) return undefined;
+  const remedy = `To go on with that, run \`stepwell state unprotect\` on ${old.urn}.`;
+  return `It is protected, but an earlier deployment was replacing it. ${remedy}`;
 }
 
 /** An entry that others still use stays, marked as deleted, so that they keep their place in the graph. */

@@ -94,7 +94,7 @@ export const optionsSchema = z.strictObject({
   /** Folders of policy packs, relative to the project. */
   policyPacks: z.array(z.string().max(500)).max(20).optional(),
   imports: z.array(importSpecSchema).max(1000).optional(),
-  /** The pending create to settle: adopted if there is an id, discarded if not, with `force` even if under way. */
+  /** The pending create to settle: adopted if there is an id, discarded if not. `force` overrides the guards of either. */
   resolve: z
     .strictObject({ urn: urnSchema, id: z.string().min(1).optional(), force: z.boolean().optional() })
     .optional(),

@@ -97,6 +97,20 @@ describe("a damaged journal", () => {
     expect((await world.run("resolve", undefined, { resolve: { urn: urn("db"), force: true } })).errors).toBe("");
   });
 
+  it("keeps a lost create pending beside an earlier one of the same resource", async () => {
+    const world = new World();
+    const wake = suspendAt(world, /^step provider.create/, "after");
+    await world.up(chain(["db"], { zone: "a" }));
+    wake();
+    await world.time.pass(60_000);
+    const program = chain(["db"], { zone: "b" });
+    world.cloud.fault("create db", "lost");
+    await damageFirstStep(world, await killedInFinish(world, program));
+    await repair(world);
+    expect(world.cloud.ids()).toEqual(["db-1", "db-2"]);
+    expect((await world.up(program)).errors).toContain("may or may not exist");
+  });
+
   it("does not make a create that was being resumed pending a second time", async () => {
     const world = new World();
     const program = chain(["db"], {}, SLOW_THING);

@@ -5,7 +5,7 @@ import { editResources } from "../../src/orchestrator/admin/edit-resources.ts";
 import { cancel } from "../../src/orchestrator/cancel.ts";
 import { step } from "../../src/orchestrator/step.ts";
 import { PASSWORD } from "../support/lifecycle/invariants.ts";
-import { SLOW_THING, THING } from "../support/lifecycle/program.ts";
+import { type Body, SLOW_THING, THING } from "../support/lifecycle/program.ts";
 import { type Ended, urn, World } from "../support/lifecycle/world.ts";
 import { chain, once, suspendAt, untilCalled } from "./support.ts";
 
@@ -45,20 +45,22 @@ describe("adopting a pending create", () => {
     expect((await resolve(world, "db-1")).errors).toBe("");
   });
 
-  it.each<[string, () => object]>([
-    ["only echoes the state", () => ({ id: "db-1", outputs: {} })],
-    ["fails without a state", () => Promise.reject(new UserError("this type cannot be imported"))],
-  ])("gives the inputs for a state to a provider whose Read %s", async (_, withoutState) => {
+  it("gives the inputs for a state to a provider whose Read only echoes the state", async () => {
     const world = await lostCreate({ size: 1 });
-    world.cloud.override.read = ({ id, outputs }) => (outputs ? { id, outputs } : withoutState());
+    world.cloud.override.read = ({ id, outputs = {} }) => ({ id, outputs });
     expect((await resolve(world, "db-1")).warnings).toContain("may not have checked the id");
     expect(world.entry("db").outputs).toEqual({ size: 1 });
   });
 
-  it("reports the failure of a Read by id, where one with a state finds nothing", async () => {
+  it("does so only by force if the Read by id fails, and believes only an answer with that id", async () => {
     const world = await lostCreate({ size: 1 });
-    world.cloud.override.read = ({ outputs }) => (outputs ? undefined : Promise.reject(new UserError("throttled")));
-    expect((await resolve(world, "db-1")).errors).toBe("throttled");
+    world.cloud.override.read = ({ outputs }) =>
+      outputs ? { id: "db-1", outputs } : Promise.reject(new UserError("cannot import"));
+    const byForce = (id: string) => world.run("resolve", undefined, { resolve: { urn: urn("db"), id, force: true } });
+    expect((await resolve(world, "db-1")).errors).toMatch(/^cannot import\n.*--force/);
+    expect((await byForce("db-9")).errors).toContain("cannot import");
+    expect((await byForce("db-1")).errors).toBe("");
+    expect(world.entry("db").outputs).toEqual({ size: 1 });
   });
 
   it("refuses another spelling of an id that the state already has", async () => {
@@ -273,4 +275,16 @@ it("takes in the late result of a replacement that has the old id", async () => 
   await world.time.pass(MINUTE);
   await world.refresh({ excludes: [urn("db")] });
   expect(world.entry("db").inputs).toEqual({ zone: "b" });
+});
+
+it("settles a protected resource's create by its late result, if that resource was imported meanwhile", async () => {
+  const world = new World();
+  const program: Body = async (p) => void (await p.resource("db", {}, { protect: true }));
+  const wake = suspendAt(world, /^step provider.create/, "after");
+  await world.up(program);
+  await world.run("import", undefined, { imports: [{ type: THING, name: "db", id: "db-1", protect: true }] });
+  expect(world.entry("db").protect).toBe(true);
+  wake();
+  await world.time.pass(MINUTE);
+  expect((await world.deploy(program)).mutations).toEqual([]);
 });

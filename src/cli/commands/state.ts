@@ -67,7 +67,7 @@ function describePending({ terminal }: Session, stack: StackDetail, only: Urn | 
 
 async function resolvePending(session: Session, flags: Flags, [given]: [urn?: string]): Promise<number | undefined> {
   const urn = given === undefined ? undefined : urnOf(given);
-  if (flags.force && !flags.discard) throw new UserError("--force applies only to --discard.");
+  if (flags.force && !flags.discard && flags.id === undefined) throw new UserError("--force needs --id or --discard.");
   const stack = await session.stack(flags.stack);
   if (flags.id === undefined && !flags.discard) {
     describePending(session, stack, urn);
@@ -147,7 +147,7 @@ export function register(program: Command): void {
       yesFlag(),
       flag("--id <id>", "it was created, with this id: adopt it"),
       flag("--discard", "it was not created: forget it").conflicts("id"),
-      flag("--force", "discard it even if it may still be under way"),
+      flag("--force", "discard it even if it may still be under way, or adopt it even if it cannot be imported"),
     ],
     examples: ["state resolve", `state resolve ${EXAMPLE} --id logs-4f2a9c1`],
     run: resolvePending,

@@ -1,4 +1,5 @@
 import { type Step, stepsOf } from "../../engine/journal.ts";
+import { RESUMED } from "../../engine/resume.ts";
 import type { LostStep } from "../../engine/salvage.ts";
 import type { Op } from "../../model/change.ts";
 import type { Deployment } from "../../model/deployment.ts";
@@ -96,11 +97,13 @@ async function shownButNotJournaled(services: Services, id: DeploymentId, known:
   const shown = new Map<string, LostStep>();
   for (const event of events) {
     if (event.type !== "resource" || event.state !== "running" || !event.custom) continue;
-    const action = ACTIONS[event.op];
+    // The operation that a step resumes is pending already.
+    const action = event.note === RESUMED ? undefined : ACTIONS[event.op];
     // Only explicit providers have events.
     const providerUnknown = types.has(providerType(packageOf(typeOf(event.urn))));
     if (action) shown.set(`${action} ${event.urn}`, { urn: event.urn, action, providerUnknown });
   }
-  for (const { action, resource } of known) shown.delete(`${action} ${resource.urn}`);
+  for (const { action, resource, resumes } of known)
+    if (resumes === undefined) shown.delete(`${action} ${resource.urn}`);
   return [...shown.values()];
 }
