@@ -27,5 +27,7 @@ it("blanks a secret that only a pending operation holds", async () => {
   await world.up(chain(["db"], { password: new Secret(PASSWORD) }));
   world.cloud.override.read = () => Promise.reject(new UserError(`cannot log in with ${PASSWORD}`));
   const { errors } = await world.run("resolve", undefined, { resolve: { urn: urn("db"), id: "db-1" } });
-  expect(errors).toBe("cannot log in with [secret]");
+  expect(errors).toBe(
+    "cannot log in with [secret]\nCheck the id. If this type cannot be imported at all, add --force.",
+  );
 });
